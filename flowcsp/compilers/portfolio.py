@@ -47,7 +47,7 @@ SHIFTING = 0.4
 LAST_TURN = 100.0
 HOPELESS = 1e6
 """Seconds of tables from which nothing is gained by interrupting the search again."""
-WORK_A_SECOND = 2e7
+WORK_A_SECOND = 3e7
 TUPLES_A_SECOND = 5e5
 """A fraction of the true rate: where few tuples survive that shows early."""
 SMALL_BUCKET = 1 << 14

@@ -38,6 +38,21 @@ class Links(NamedTuple):
     """By link: how far a step of the variable moves in the table."""
 
 
+class Messages(NamedTuple):
+    """What message passing keeps beside a flat network."""
+
+    starts: Array
+    owed: Array
+    """Link `i` owes its table `owed[starts[i]:starts[i + 1]]`, by value."""
+    earliest: Array
+    latest: Array
+    """By table: its lowest and its highest variable."""
+    amounts: Array
+    before: Array
+    after: Array
+    """Room for a cost for each value of a variable, and each tuple of a table's variables on either side."""
+
+
 class Shape(NamedTuple):
     """All that a decomposition depends on."""
 

@@ -28,12 +28,12 @@ VARIABLE = _record(
 """`unary`, `count` and `worst` are the places of its values' costs, of how many are live, and of a bound on
 their costs. `support` is a value that costs nothing, here or in any table. `phase` is its value in the best
 solution so far. The last three say which queues it is in."""
-TABLE = _record("first_link stop_link cells spent weight")
+TABLE = _record("first_link stop_link spent weight")
 """`spent` is the place of a flag: all its cost has been moved out. `weight` counts its conflicts."""
-LINK = _record("variable table stride shifts by_variable")
+LINK = _record("variable table cells stride shifts by_variable")
 """Links stand by table. `links[i].by_variable` lists them by variable."""
 ENTRY = _record("place", "cost")
-CURSOR = _record("trail stamp listed work culprit shrunk risen doubted", "ceiling scale dust")
+CURSOR = _record("trail stamp work culprit shrunk risen doubted", "ceiling scale dust")
 """`ceiling`: a node whose floor reaches it is abandoned. `scale` is a typical cost."""
 
 FRAME = _record("variable low high second trail", "bound")
@@ -62,6 +62,8 @@ class Soft(NamedTuple):
     trail: Array
     listing: Array
     """Room for the live tuples of a table's other variables: their part of a cell, and of its cost."""
+    amounts: Array
+    """Room for a cost for each of one variable's live values."""
     queues: Array
     cursor: Array
 
@@ -104,10 +106,10 @@ def soft_of(flat: Flat, by_variable: Links) -> Soft:
     variables["chosen"], variables["phase"] = True, -1
     tables = np.zeros(tables_count, TABLE)
     tables["first_link"], tables["stop_link"] = flat.scope_starts[:-1], flat.scope_starts[1:]
-    tables["cells"], tables["spent"] = flat.cell_starts[:-1], spent + np.arange(tables_count)
-    tables["weight"] = 1
+    tables["spent"], tables["weight"] = spent + np.arange(tables_count), 1
     links = np.zeros(len(flat.scopes), LINK)
     links["variable"], links["table"], links["stride"] = flat.scopes, by_variable.tables, by_variable.strides
+    links["cells"] = flat.cell_starts[by_variable.tables]
     links["shifts"], links["by_variable"] = shifts + link_sizes.cumsum() - link_sizes, by_variable.links
 
     state = np.concatenate(
@@ -135,6 +137,7 @@ def soft_of(flat: Flat, by_variable: Links) -> Soft:
         np.full(len(state), -1),
         trail,
         listing,
+        np.zeros(len(listing)),
         queues,
         cursor,
     )

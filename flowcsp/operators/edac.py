@@ -105,7 +105,7 @@ class Search(Behaviour):
         cursor, effort = soft.cursor[0], self.operator.settings.get("effort", math.inf)
         if cursor["work"] >= effort:
             raise GiveWay(self._with_leaders(tree))
-        if cursor["trail"] + len(soft.state) > len(soft.trail):
+        if cursor["trail"] + len(soft.state) >= len(soft.trail):
             self.context.charge(soft.trail.nbytes)
             soft = self.soft = soft._replace(trail=np.concatenate([soft.trail, soft.trail]))
         await self._improve(tree)

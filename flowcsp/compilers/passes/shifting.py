@@ -6,7 +6,7 @@ import numpy as np
 
 from flowcsp.kernels.algebra import Array
 from flowcsp.kernels.compiled import load
-from flowcsp.kernels.flat import Flat
+from flowcsp.kernels.flat import Flat, Messages
 from flowcsp.model.flattening import folded, links_of, starts_of
 from flowcsp.model.scoring import Scorer
 from flowcsp.structure.orderings import Checkpoint
@@ -59,20 +59,31 @@ def pruned(flat: Flat, ceiling: float) -> Flat:
 
 def shifted(flat: Flat, ceiling: float, scorer: Scorer, seconds: float, checkpoint: Checkpoint) -> Flat:
     """A pruned copy with a higher floor. Shifting stops when it stalls, or after about `seconds`."""
-    flat, start, rounds = copied(flat), flat.floor[0], 2
+    flat, start, rounds, laid_out = copied(flat), flat.floor[0], 2, None
     while len(flat.sources):
-        a_round = 3e-9 * int(np.diff(flat.cell_starts) @ np.diff(flat.scope_starts)) + 5e-8 * len(flat.scopes)
+        a_round = 1e-9 * int(np.diff(flat.cell_starts) @ np.diff(flat.scope_starts)) + 7e-8 * len(flat.scopes)
         rounds = min(rounds, int(seconds / a_round), math.ceil(0.1 / a_round))
         if rounds < 1:
             break
         checkpoint()
-        before, values = flat.floor[0], len(flat.unary)
-        load("shifting").diffuse(flat, links_of(flat), rounds, scorer.grid, ceiling, np.empty(values))
-        flat = pruned(flat, ceiling)
-        if not flat.floor[0] - before > STALLED * (flat.floor[0] - start) and len(flat.unary) > 0.95 * values:
+        before, laid_out = flat.floor[0], laid_out or (links_of(flat), _messages_of(flat))
+        load("diffusion").diffuse(flat, *laid_out, rounds, scorer.grid, ceiling)
+        if flat.floor[0] == math.inf:
+            break
+        if np.isinf(flat.unary).mean() > 0.05:
+            flat, laid_out = pruned(flat, ceiling), None
+        elif not flat.floor[0] - before > STALLED * (flat.floor[0] - start):
             break
         seconds, rounds = seconds - rounds * a_round, 2 * rounds
     return pruned(flat, ceiling)
+
+
+def _messages_of(flat: Flat) -> Messages:
+    sizes, firsts = np.diff(flat.value_starts), flat.scope_starts[:-1]
+    starts, most = starts_of(sizes[flat.scopes]), np.diff(flat.cell_starts).max()
+    earliest, latest = np.minimum.reduceat(flat.scopes, firsts), np.maximum.reduceat(flat.scopes, firsts)
+    room = np.empty(sizes.max()), np.empty(most), np.empty(most)
+    return Messages(starts, np.zeros(starts[-1]), earliest, latest, *room)
 
 
 def looks_tight(flat: Flat, raised: Flat) -> bool:

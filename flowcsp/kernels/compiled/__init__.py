@@ -18,6 +18,7 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Arrays = TypeVar("Arrays")
 
 
 def kernel(function: Function) -> Function:
@@ -50,6 +51,11 @@ def hot(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A line or two that is pasted into its callers. Unlike `inner`, it may return a slice."""
     return _compile(function, inline="always")
+
+
+def bare(arrays: Arrays) -> Arrays:
+    """In a kernel: a contiguous array, or a named tuple of them, in the quick form of `bare_arrays`."""
+    return arrays
 
 
 def _compile(function: Function, **flags: object) -> Function:
@@ -104,6 +110,8 @@ def prepare(function: Any, *arguments: object) -> None:
 def _numba() -> Any:
     import numba
     from numba.core import event
+
+    importlib.import_module(f"{__name__}.bare_arrays")
 
     class Announcer(event.Listener):  # type: ignore[misc]
         """Explains the pause when a kernel is not in the cache."""

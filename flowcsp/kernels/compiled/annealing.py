@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcsp.kernels.algebra import Array
-from flowcsp.kernels.compiled import inner, kernel
+from flowcsp.kernels.compiled import bare, inner, kernel
 
 
 class Pairing(NamedTuple):
@@ -41,7 +41,7 @@ def anneal(tree: Pairing, heats: Array, sweeps: int, seed: int) -> None:
 
     A move that multiplies its two nodes' cost by r is taken with probability r ** (-1 / heat).
     """
-    children, legs, powers, costs = tree.children, tree.legs, tree.powers, tree.costs
+    children, legs, powers, costs, _ = bare(tree)
     state = np.uint64(seed) * np.uint64(0x9E3779B97F4A7C15) | np.uint64(1)
     tolerances = np.empty(256)
     for heat in heats:

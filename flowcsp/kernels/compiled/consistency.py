@@ -18,8 +18,10 @@ from flowcsp.kernels.compiled.supports import (
     EVERYBODY,
     LENDERS,
     SHRUNK,
+    find_amounts,
     last_support,
     least_cost,
+    move_amounts,
     project,
     save_and_set,
     settle,
@@ -34,7 +36,7 @@ DUST = 0.002
 def propagate(soft: Soft) -> bool:
     """Restore consistency after the changes that are queued. The queues are left empty."""
     cursor, variables = soft.cursor[0], soft.variables
-    alive, floor, patience = True, -np.inf, 8 * len(variables)
+    alive, floor, patience = bool(soft.state[FLOOR] < np.inf), -np.inf, 8 * len(variables)
     cursor.dust = DUST * min(cursor.scale, cursor.ceiling - soft.state[FLOOR])
     while alive:
         if cursor.shrunk:
@@ -55,7 +57,8 @@ def propagate(soft: Soft) -> bool:
         else:
             return True
     cursor.shrunk = cursor.risen = cursor.doubted = 0
-    for variable in variables:
+    for number in range(len(variables)):
+        variable = variables[number]
         variable.shrunk = variable.risen = variable.doubted = 0
     return alive
 
@@ -82,6 +85,17 @@ def _is_open(soft: Soft, link: int) -> bool:
     return bool(soft.state[soft.variables[soft.links[link].variable].count] > 1)
 
 
+@hot
+def _awaits_full_supports(soft: Soft, mine: int) -> bool:
+    """Whether this is an open pair whose other variable is its first. That needs no plain supports too."""
+    table = soft.tables[soft.links[mine].table]
+    if table.stop_link - table.first_link != 2:
+        return False
+    other = 2 * table.first_link + 1 - mine
+    earlier = soft.links[other].variable < soft.links[mine].variable
+    return bool(earlier & _is_open(soft, mine) & _is_open(soft, other))
+
+
 @nested
 def _support_around(soft: Soft, number: int) -> bool:
     """A variable has lost values. A table with one open variable left is emptied into it."""
@@ -90,6 +104,8 @@ def _support_around(soft: Soft, number: int) -> bool:
         mine = soft.links[at].by_variable
         table = soft.tables[soft.links[mine].table]
         if soft.state[table.spent]:
+            continue
+        if _awaits_full_supports(soft, mine):
             continue
         opened, last = 0, mine
         for link in range(table.first_link, table.stop_link):
@@ -147,7 +163,6 @@ def _support_everywhere(soft: Soft, number: int) -> bool:
         while costless and at < variable.stop_link:
             link, at = soft.links[at].by_variable, at + 1
             if not soft.state[soft.tables[soft.links[link].table].spent]:
-                soft.cursor[0].listed = 0
                 costless = least_cost(soft, link, value, LENDERS) <= soft.cursor[0].dust
         if costless:
             variable.support = value
@@ -162,24 +177,19 @@ def _support_everywhere(soft: Soft, number: int) -> bool:
 @nested
 def _fully_support(soft: Soft, link: int, lending: int) -> bool:
     """If a value lacks a full support: lend the others' costs to the table, project, and return the rest."""
-    variable, number = soft.variables[soft.links[link].variable], soft.links[link].table
-    table, dust, lacking = soft.tables[number], soft.cursor[0].dust, False
-    soft.cursor[0].listed = 0
-    for at in range(int(soft.state[variable.count])):
-        lacking = lacking or least_cost(soft, link, soft.notes[variable.unary + at], lending) > dust
-    if not lacking:
+    if find_amounts(soft, link, lending) <= soft.cursor[0].dust:
         return True
+    number = soft.links[link].table
+    table = soft.tables[number]
     for other in range(table.first_link, table.stop_link):
         lender = soft.variables[soft.links[other].variable]
         if other != link and (lending == EVERYBODY or lender.lender == number):
             for at in range(int(soft.state[lender.count])):
                 value = soft.notes[lender.unary + at]
-                cost = soft.state[lender.unary + value]
-                if cost:
-                    shift = soft.links[other].shifts + value
-                    save_and_set(soft, shift, soft.state[shift] - cost)
-                    save_and_set(soft, lender.unary + value, 0.0)
-    if not project(soft, link, True):
+                shift = soft.links[other].shifts + value
+                save_and_set(soft, shift, soft.state[shift] - soft.state[lender.unary + value])
+                save_and_set(soft, lender.unary + value, 0.0)
+    if not move_amounts(soft, link, True):
         return False
     wide = table.stop_link - table.first_link > 2  # A lone lender gets back no more than it lent.
     for other in range(table.first_link, table.stop_link):

@@ -10,7 +10,7 @@ it only the best completion is sought, and it stays *pending* until the search b
 
 import numpy as np
 
-from flowcsp.kernels.compiled import inner, uniform
+from flowcsp.kernels.compiled import bare, inner, uniform
 from flowcsp.kernels.compiled.consistency import propagate
 from flowcsp.kernels.compiled.heaps import pop, push
 from flowcsp.kernels.compiled.supports import queue_shrunk, save_and_set, settle
@@ -23,8 +23,13 @@ HALVED = 10
 @uniform
 def search(soft: Soft, tree: Tree, until: int) -> bool:
     """Go on until the count of work reaches `until` or the trail may overflow. True when all is proved."""
+    return _search(bare(soft), bare(tree), until)
+
+
+@inner
+def _search(soft: Soft, tree: Tree, until: int) -> bool:
     run, cursor = tree.run[0], soft.cursor[0]
-    while cursor.work < until and cursor.trail + len(soft.state) <= len(soft.trail):
+    while cursor.work < until and cursor.trail + len(soft.state) < len(soft.trail):
         cursor.stamp += 1
         cursor.culprit = -1
         starting = run.base == UNSTARTED
@@ -167,7 +172,8 @@ def _take_second(soft: Soft, tree: Tree) -> bool:
 def _put_off(tree: Tree) -> None:
     run = tree.run[0]
     parent = run.base
-    for frame in tree.frames[: run.depth]:
+    for depth in range(run.depth):
+        frame = tree.frames[depth]
         for inside in range(2 - frame.second):
             node = tree.nodes[run.nodes_made]
             node.parent, node.variable, node.inside = parent, frame.variable, inside

@@ -8,79 +8,26 @@ bound on how far above the floor the solutions that pay it lie.
 import numpy as np
 
 from flowcsp.kernels.algebra import Array
-from flowcsp.kernels.compiled import inlined, inner, kernel
+from flowcsp.kernels.compiled import bare, hot, inner, kernel, nested
 from flowcsp.kernels.flat import Flat, Links
 
 
-@inner
-def diffuse(flat: Flat, links: Links, rounds: int, grid: float, ceiling: float, spare: Array) -> None:
-    """Raise the floor by rounds of sequential message passing, forwards and back.
-
-    A variable gathers what its tables know of it, pays its best cost into the floor, and shares the rest
-    among the tables that the pass has yet to leave. A value
-    that would take a total to `ceiling` is forbidden. `spare` is room for a cost a value.
-    """
-    variables = len(flat.value_starts) - 1
-    for _ in range(rounds):
-        for step in range(2 * variables):
-            forwards = step < variables
-            variable = step if forwards else 2 * variables - 1 - step
-            first, stop = flat.value_starts[variable], flat.value_starts[variable + 1]
-            unary, moved = flat.unary[first:stop], spare[first:stop]
-            mine = links.links[links.starts[variable] : links.starts[variable + 1]]
-            ahead = behind = 0
-            for link in mine:
-                ahead += _reaches(flat, links.tables[link], variable, forwards)
-                if _reaches(flat, links.tables[link], variable, not forwards):  # The others have no news.
-                    _gather(flat, links, link, unary, moved)
-                    behind += 1
-            if not _pay_floor(flat, unary, ceiling):
-                return
-            for value in range(len(unary)):
-                moved[value] = np.floor(unary[value] / (max(ahead, behind) + 0.25) / grid) * grid
-                if unary[value] < np.inf:
-                    unary[value] -= ahead * moved[value]
-            for link in mine:
-                if _reaches(flat, links.tables[link], variable, forwards):
-                    _add_along(_cells(flat, links.tables[link]), links.strides[link], moved)
-
-
-@inlined
-def _cells(flat: Flat, table: int) -> Array:
+@hot
+def cells_of(flat: Flat, table: int) -> Array:
     return flat.cells[flat.cell_starts[table] : flat.cell_starts[table + 1]]
 
 
-@inlined
-def _values(flat: Flat, variable: int) -> Array:
+@hot
+def values_of(flat: Flat, variable: int) -> Array:
     return flat.unary[flat.value_starts[variable] : flat.value_starts[variable + 1]]
 
 
-@inner
-def _reaches(flat: Flat, table: int, variable: int, forwards: bool) -> bool:
-    """Whether a table has a variable that a pass meets after this one."""
-    for link in range(flat.scope_starts[table], flat.scope_starts[table + 1]):
-        if flat.scopes[link] != variable and (flat.scopes[link] > variable) == forwards:
-            return True
-    return False
-
-
-@inner
-def _gather(flat: Flat, links: Links, link: int, unary: Array, moved: Array) -> None:
-    """Move each value's best cost in a table onto the value. A forbidden value forbids its cells."""
-    cells, stride = _cells(flat, links.tables[link]), links.strides[link]
-    _least_along(cells, stride, moved)
-    for value in range(len(unary)):
-        unary[value] += moved[value]
-        moved[value] = -moved[value] if unary[value] < np.inf else np.inf
-    _add_along(cells, stride, moved)
-
-
-@inner
-def _pay_floor(flat: Flat, unary: Array, ceiling: float) -> bool:
+@hot
+def pay_floor(flat: Flat, unary: Array, ceiling: float) -> bool:
     """False, with an infinite floor, if no value is left."""
     least = np.inf
-    for cost in unary:
-        least = min(least, cost)
+    for value in range(len(unary)):
+        least = min(least, unary[value])
     flat.floor[0] += least
     if not flat.floor[0] < ceiling:
         flat.floor[0] = np.inf
@@ -105,13 +52,13 @@ def _least_along(cells: Array, stride: int, least: Array) -> None:
             continue
         for value in range(size):
             best = least[value]
-            for cost in cells[start + value * stride : start + (value + 1) * stride]:
-                best = cost if cost < best else best
+            for cell in range(start + value * stride, start + (value + 1) * stride):
+                best = cells[cell] if cells[cell] < best else best
             least[value] = best
 
 
-@inner
-def _add_along(cells: Array, stride: int, amounts: Array) -> None:
+@nested
+def add_along(cells: Array, stride: int, amounts: Array) -> None:
     size = len(amounts)
     for start in range(0, len(cells), size * stride):
         if stride == 1:
@@ -132,55 +79,67 @@ def forbid_unsupported(flat: Flat, links: Links, ceiling: float) -> None:
     With a finite ceiling the network must be settled.
     """
     tables = len(flat.sources)
-    amounts = np.empty(len(flat.unary))
-    waiting = np.ones(tables, np.bool_)
-    pending, count = np.arange(tables), tables
-    gap = ceiling - flat.floor[0]
+    _forbid(
+        flat,
+        links,
+        ceiling - flat.floor[0],
+        np.empty(len(flat.unary)),
+        np.full(tables, True),
+        np.arange(tables),
+    )
+
+
+@inner
+def _forbid(whole: Flat, its_links: Links, gap: float, room: Array, waiting: Array, pending: Array) -> None:
+    flat, links, amounts, count = bare(whole), bare(its_links), bare(room), len(pending)
     while count:
         count -= 1
         table = pending[count]
-        cells = _cells(flat, table)
+        cells = cells_of(flat, table)
         for link in range(flat.scope_starts[table], flat.scope_starts[table + 1]):
-            unary = _values(flat, flat.scopes[link])
+            unary = values_of(flat, flat.scopes[link])
             bans, any_banned = amounts[: len(unary)], False
             for value in range(len(unary)):
                 bans[value] = 0.0 if unary[value] < gap else np.inf
                 any_banned |= bans[value] > 0
             if any_banned:
-                _add_along(cells, links.strides[link], bans)
+                add_along(cells, links.strides[link], bans)
         for link in range(flat.scope_starts[table], flat.scope_starts[table + 1]):
             variable = flat.scopes[link]
-            unary = _values(flat, variable)
+            unary = values_of(flat, variable)
             least, lost = amounts[: len(unary)], False
             _least_along(cells, links.strides[link], least)
             for value in range(len(unary)):
                 if unary[value] < np.inf and unary[value] + least[value] >= gap:
                     unary[value], lost = np.inf, True
             if lost:
-                for other in links.links[links.starts[variable] : links.starts[variable + 1]]:
-                    if not waiting[links.tables[other]]:
-                        waiting[links.tables[other]], pending[count] = True, links.tables[other]
+                for at in range(links.starts[variable], links.starts[variable + 1]):
+                    other = links.tables[links.links[at]]
+                    if not waiting[other]:
+                        waiting[other], pending[count] = True, other
                         count += 1
         waiting[table] = False
 
 
-@kernel
-def settle(flat: Flat) -> None:
+@inner
+def settle(whole: Flat) -> None:
     """Pay every table's and every variable's best cost into the floor."""
+    flat = bare(whole)
     for table in range(len(flat.sources)):
-        _pay_floor(flat, _cells(flat, table), np.inf)
+        pay_floor(flat, cells_of(flat, table), np.inf)
     for variable in range(len(flat.value_starts) - 1):
-        _pay_floor(flat, _values(flat, variable), np.inf)
+        pay_floor(flat, values_of(flat, variable), np.inf)
 
 
 @kernel
-def cut_tables(flat: Flat, kept: Flat, places: Array) -> None:
-    """Fill `kept` from the values that it keeps, whose old positions are `places`.
+def cut_tables(whole: Flat, part: Flat, places: Array) -> None:
+    """Fill `part` from the values that it keeps, whose old positions are `places`.
 
     It has a table for each old one, over the variables that still have a choice, however few.
     """
+    flat, kept = bare(whole), bare(part)
     for table in range(len(flat.sources)):
-        source, target = _cells(flat, table), _cells(kept, table)
+        source, target = cells_of(flat, table), cells_of(kept, table)
         offsets = np.zeros(len(target), np.int64)
         filled, stride = 1, 1
         for link in range(flat.scope_starts[table + 1] - 1, flat.scope_starts[table] - 1, -1):

@@ -8,16 +8,17 @@ from flowcsp.kernels.soft import FLOOR, Soft
 NOBODY, EVERYBODY, LENDERS = range(3)
 """Whose value costs count towards a support. `LENDERS` lend to one table each, so nothing counts twice."""
 SHRUNK, DOUBTED = range(2)
+FEW = 8
+"""Going through this many cells is quicker than asking whether a value's last support still holds."""
 
 
 @hot
 def save_and_set(soft: Soft, place: int, cost: float) -> None:
     cursor = soft.cursor[0]
-    if soft.stamps[place] != cursor.stamp:
-        soft.stamps[place] = cursor.stamp
-        soft.trail[cursor.trail].place, soft.trail[cursor.trail].cost = place, soft.state[place]
-        cursor.trail += 1
-    soft.state[place] = cost
+    entry = soft.trail[cursor.trail]
+    entry.place, entry.cost = place, soft.state[place]
+    cursor.trail += soft.stamps[place] != cursor.stamp
+    soft.stamps[place], soft.state[place] = cursor.stamp, cost
 
 
 @nested
@@ -66,93 +67,121 @@ def queue_shrunk(soft: Soft, number: int) -> None:
 @nested
 def project(soft: Soft, link: int, notable: bool) -> bool:
     """Move each value's least cost in a table onto the value. If `notable`, a rise from zero is queued."""
+    return find_amounts(soft, link, NOBODY) <= 0 or move_amounts(soft, link, notable)
+
+
+@nested
+def find_amounts(soft: Soft, link: int, lending: int) -> float:
+    """Set `soft.amounts` to the live values' least costs in a table, and give the greatest.
+
+    They are all 0 while the table is too large to go through.
+    """
+    mine = soft.links[link]
+    variable = soft.variables[mine.variable]
+    count, greatest, listed, scanned = int(soft.state[variable.count]), 0.0, 0, 0
+    if _count_others(soft, link) <= FEW:
+        listed = _list_others(soft, link, lending)
+    for at in range(count):
+        value, amount = soft.notes[variable.unary + at], 0.0
+        if 0 < listed <= FEW or last_support(soft, link, value, lending) != 0:
+            listed = listed or _list_others(soft, link, lending)
+            if listed < 0:
+                return 0.0
+            amount, scanned = _least_listed(soft, link, value, listed), scanned + listed
+        soft.amounts[at], greatest = amount, max(greatest, amount)
+    soft.cursor[0].work += count + scanned // 8
+    return greatest
+
+
+@hot
+def move_amounts(soft: Soft, link: int, notable: bool) -> bool:
     number = soft.links[link].variable
-    variable, shifts = soft.variables[number], soft.links[link].shifts
-    moved = risen = False
-    soft.cursor[0].listed = 0
+    variable, shifts, risen = soft.variables[number], soft.links[link].shifts, False
     for at in range(int(soft.state[variable.count])):
-        value = soft.notes[variable.unary + at]
-        amount = least_cost(soft, link, value, NOBODY)
-        if amount > 0:
-            moved, risen = True, risen or soft.state[variable.unary + value] == 0
-            save_and_set(soft, variable.unary + value, soft.state[variable.unary + value] + amount)
-            if amount < np.inf:
-                save_and_set(soft, shifts + value, soft.state[shifts + value] + amount)
-    if moved:
-        soft.cursor[0].culprit = soft.links[link].table
-    return not moved or settle(soft, number, notable and risen)
+        value, amount = soft.notes[variable.unary + at], soft.amounts[at]
+        cost = soft.state[variable.unary + value]
+        risen |= (amount > 0) & (cost == 0)
+        save_and_set(soft, variable.unary + value, cost + amount)
+        save_and_set(soft, shifts + value, soft.state[shifts + value] + (amount if amount < np.inf else 0.0))
+    soft.cursor[0].culprit = soft.links[link].table
+    return settle(soft, number, notable and risen)
 
 
 @hot
 def least_cost(soft: Soft, link: int, value: int, lending: int) -> float:
-    """A value's least cost in a table; 0 if the table is still too large to go through.
-
-    `cursor.listed` must be reset before each run of calls on one link.
-    """
-    cursor, mine = soft.cursor[0], soft.links[link]
-    cursor.work += 1
+    """As `find_amounts`, for one value."""
+    soft.cursor[0].work += 1
     if last_support(soft, link, value, lending) == 0:
         return 0.0
-    if not cursor.listed:
-        cursor.listed = _list_others(soft, link, lending)
-    if cursor.listed < 0:
-        return 0.0
-    cursor.work += cursor.listed // 8
-    first, shift = soft.tables[mine.table].cells + value * mine.stride, soft.state[mine.shifts + value]
-    least = np.inf
-    for at in range(cursor.listed):
+    listed = _list_others(soft, link, lending)
+    soft.cursor[0].work += listed // 8
+    return _least_listed(soft, link, value, listed) if listed > 0 else 0.0
+
+
+@hot
+def _least_listed(soft: Soft, link: int, value: int, listed: int) -> float:
+    mine = soft.links[link]
+    first, least, support = mine.cells + value * mine.stride, np.inf, 0
+    for at in range(listed):
         entry = soft.listing[at]
-        cost = soft.cells[np.uint64(first + entry.place)] + entry.cost
-        if cost < least:
-            least, soft.notes[mine.shifts + value] = cost, entry.place
-            if cost <= shift:
-                break
-    return float(least - shift)
+        cost = soft.cells[first + entry.place] + entry.cost
+        least, support = min(least, cost), entry.place if cost < least else support
+    soft.notes[mine.shifts + value] = support
+    return float(least - soft.state[mine.shifts + value])
 
 
 @hot
 def last_support(soft: Soft, link: int, value: int, lending: int) -> float:
     """What the cell that last supported a value costs now."""
     mine = soft.links[link]
-    table, rest = soft.tables[mine.table], soft.notes[mine.shifts + value]
-    cost = soft.cells[table.cells + value * mine.stride + rest] - soft.state[mine.shifts + value]
-    for at in range(table.first_link, table.stop_link):
-        if at != link:
-            other = soft.links[at]
-            its_value = rest if other.stride == 1 else np.int64(np.uint32(rest) // np.uint32(other.stride))
-            rest -= its_value * other.stride
-            variable = soft.variables[other.variable]
-            unary = soft.state[variable.unary + its_value]
-            if (
-                unary == np.inf
-                or lending == EVERYBODY
-                or (lending == LENDERS and variable.lender == mine.table)
-            ):
-                cost += unary
-            cost -= soft.state[other.shifts + its_value]
+    rest = soft.notes[mine.shifts + value]
+    cost = soft.cells[mine.cells + value * mine.stride + rest] - soft.state[mine.shifts + value]
+    table = soft.tables[mine.table]
+    for turn in range(table.first_link, table.stop_link - 1):
+        other = soft.links[turn + (turn >= link)]
+        its_value = np.int64(np.uint32(rest) // np.uint32(other.stride))
+        rest -= its_value * other.stride
+        variable = soft.variables[other.variable]
+        unary = soft.state[variable.unary + its_value]
+        counts = (unary == np.inf) | _lends(soft, other.variable, mine.table, lending)
+        cost += (unary if counts else 0.0) - soft.state[other.shifts + its_value]
     return float(cost)
 
 
-@nested
+@hot
+def _lends(soft: Soft, number: int, table: int, lending: int) -> bool:
+    return bool((lending == EVERYBODY) | ((lending == LENDERS) & (soft.variables[number].lender == table)))
+
+
+@hot
+def _count_others(soft: Soft, link: int) -> float:
+    table, tuples = soft.tables[soft.links[link].table], 1.0
+    for turn in range(table.first_link, table.stop_link - 1):
+        tuples *= soft.state[soft.variables[soft.links[turn + (turn >= link)].variable].count]
+    return tuples
+
+
+@hot
 def _list_others(soft: Soft, link: int, lending: int) -> int:
     """Fill the listing with the live tuples of a table's other variables. Gives their count, or -1."""
     number, listing = soft.links[link].table, soft.listing
     listing[0].place, listing[0].cost, filled = 0, 0.0, 1
-    for at in range(soft.tables[number].first_link, soft.tables[number].stop_link):
-        if at == link:
-            continue
-        other = soft.links[at]
+    for turn in range(soft.tables[number].first_link, soft.tables[number].stop_link - 1):
+        other = soft.links[turn + (turn >= link)]
         variable = soft.variables[other.variable]
         count = int(soft.state[variable.count])
         if filled * count > len(listing):
             return -1
-        lends = lending == EVERYBODY or (lending == LENDERS and variable.lender == number)
-        for turn in range(count - 1, -1, -1):
-            value = soft.notes[variable.unary + turn]
-            cost = (soft.state[variable.unary + value] if lends else 0.0) - soft.state[other.shifts + value]
-            for entry in range(filled):
-                listing[turn * filled + entry].place = listing[entry].place + value * other.stride
-                listing[turn * filled + entry].cost = listing[entry].cost + cost
+        lends = _lends(soft, other.variable, number, lending)
+        for entry in range(filled - 1, -1, -1):
+            place, cost = listing[entry].place, listing[entry].cost
+            for at in range(count):
+                value = soft.notes[variable.unary + at]
+                extra = (soft.state[variable.unary + value] if lends else 0.0) - soft.state[
+                    other.shifts + value
+                ]
+                listing[entry * count + at].place = place + value * other.stride
+                listing[entry * count + at].cost = cost + extra
         filled *= count
     soft.cursor[0].work += filled // 4
     return filled

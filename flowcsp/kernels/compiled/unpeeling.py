@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcsp.kernels.algebra import Array
-from flowcsp.kernels.compiled import hot, inner, uniform
+from flowcsp.kernels.compiled import bare, hot, inner, uniform
 from flowcsp.kernels.compiled.heaps import pop, push
 from flowcsp.kernels.flat import Heap, Peeled
 
@@ -44,6 +44,13 @@ def extend(
     peeled: Peeled, family: Family, cores: Cores, stop: int, branching: bool, tolerance: float, row: Array
 ) -> None:
     """Make solutions up to rank `stop`, or until the next might come from a core that is not listed."""
+    _extend(bare(peeled), bare(family), bare(cores), stop, branching, tolerance, bare(row))
+
+
+@inner
+def _extend(
+    peeled: Peeled, family: Family, cores: Cores, stop: int, branching: bool, tolerance: float, row: Array
+) -> None:
     counts, heap = family.counts, family.heap
     for rank in range(counts[0], stop):
         listed = counts[1] < len(cores.totals)
