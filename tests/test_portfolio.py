@@ -11,29 +11,39 @@ from brute import assert_ranked, random_case
 
 import flowcsp
 from flowcsp.compilers import portfolio
-from flowcsp.operators import edac
+from flowcsp.compilers.passes import plans, shifting
+from flowcsp.operators import bounded, edac, widening
 
+NO_TABLES = {"AT_ONCE": -1, "QUICK": -1, "REACH": -1, "NEAR_ENOUGH": -1}
+WEAK_BOUNDS = {"TIGHT": -1e9, "FEWEST_VARIABLES": 0, "MINI_CELLS_A_SECOND": 3000, "FIRST_WIDTH": 1}
+BRIEF = {"WORK_A_SECOND": 1e4, "TUPLES_A_SECOND": 1e3}
 ROADS = {
     "tables": {"SMALL_BUCKET": 8},
-    "search": {"QUICK": -1, "WORK_A_SECOND": 1e30},
-    "search, then tables": {"QUICK": -1, "WORK_A_SECOND": 1e5, "SMALL_BUCKET": 8},
-    "search, then bounded": {
-        "QUICK": -1,
-        "WORK_A_SECOND": 1e5,
-        "SMALL_BUCKET": 8,
-        "REACH": -1,
-        "TUPLES_A_SECOND": 1e9,
-    },
-    "search again": {"QUICK": -1, "WORK_A_SECOND": 1e5, "REACH": -1, "SMALL_BUCKET": 8, "TUPLES_A_SECOND": 0},
+    "search": NO_TABLES | {"FEWEST_VARIABLES": 99, "WORK_A_SECOND": 1e30},
+    "search, then tables": {"AT_ONCE": -1, "QUICK": -1, "FEWEST_VARIABLES": 99, "SMALL_BUCKET": 8} | BRIEF,
+    "search again": NO_TABLES | BRIEF | {"FEWEST_VARIABLES": 99},
+    "bounded": NO_TABLES | WEAK_BOUNDS | {"GLANCE": 0, "ROWS_A_STEP": 8, "CELLS_A_STEP": 30},
+    "bounded, then tables": {"AT_ONCE": -1, "QUICK": -1, "SMALL_BUCKET": 8} | WEAK_BOUNDS | BRIEF,
+    "both by turns": NO_TABLES | WEAK_BOUNDS | BRIEF | {"MINI_CELLS_A_SECOND": 300},
 }
+
+
+def take(road, monkeypatch):
+    for name, value in ROADS[road].items():
+        homes = [
+            module for module in (portfolio, plans, shifting, bounded, widening) if hasattr(module, name)
+        ]
+        assert homes
+        for module in homes:
+            monkeypatch.setattr(module, name, value)
 
 
 @pytest.fixture(params=ROADS)
 def road(request, monkeypatch):
-    for name, value in ROADS[request.param].items():
-        monkeypatch.setattr(portfolio, name, value)
+    take(request.param, monkeypatch)
     monkeypatch.setattr(edac, "SLICE", 500)
     monkeypatch.setattr(edac, "LONG", 300)  # So that local search joins in.
+    return request.param
 
 
 def tangle(seed):
@@ -67,6 +77,7 @@ def test_against_brute_force(road, semiring):
 
 
 def test_against_plain_tables(road):
+    endings = set()
     for seed in range(45):
         (problem, over), k = tangle(seed), [1, 5, 60, 700][seed % 4]
         result = flowcsp.solve(problem, k, over=over, compiled=True)
@@ -74,6 +85,8 @@ def test_against_plain_tables(road):
         assert result.status == expected.status
         assert [s.cost for s in result] == pytest.approx([s.cost for s in expected], abs=1e-9)
         assert len({s.indices for s in result}) == len(result)
+        endings.add(result.stats["method"])
+    assert {"search": "edac", "bounded": "bounded", "tables": "cte"}.get(road.split()[-1], "edac") in endings
 
 
 async def test_a_stream_crosses_from_graph_to_graph(road):
@@ -91,8 +104,7 @@ async def test_a_stream_crosses_from_graph_to_graph(road):
 
 def test_a_core_variable_that_pruning_fixes_keeps_its_value(monkeypatch):
     """Each pair alone allows a 0, under the bound; only shifting all their costs together rules it out."""
-    monkeypatch.setattr(portfolio, "QUICK", -1)
-    monkeypatch.setattr(portfolio, "FIRST_TURN", 100)
+    take("search", monkeypatch)
     problem = flowcsp.Problem(flowcsp.Weighted(bound=4))
     names = [problem.add_variable(name, range(2)) for name in "abcdefgh"]
     for pair in itertools.combinations(names, 2):
@@ -109,3 +121,12 @@ def test_a_row_that_does_not_cost_what_its_graph_says_is_never_passed_on():
     crossed = replace(graph, network=replace(graph.network, origins=muddled))
     with pytest.raises(flowcsp.FlowcspError, match="a fault in flowcsp"):
         flowcsp.solve(crossed, 5)
+
+
+def test_a_search_that_stops_within_a_fraction_of_its_effort_gives_way(monkeypatch):
+    take("search, then tables", monkeypatch)
+    problem, _ = tangle(2)
+    graph = flowcsp.compile(problem, compiled=True)
+    search, *rest = graph.operators
+    brief = search._replace(settings={**search.settings, "effort": 0.5})
+    assert flowcsp.solve(replace(graph, operators=(brief, *rest)), time_limit=60).stats["method"] == "cte"

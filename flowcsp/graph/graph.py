@@ -38,7 +38,8 @@ class Outcome(NamedTuple):
     enough: float
     """As many solutions as the caller wants so far are known to cost this or less. May be infinite."""
     checkpoint: Callable[[], object]
-    passed_horizon: bool = False
+    bound: float | None = None
+    """How far it had raised its bound when it gave way. None if it was asked past its horizon."""
 
 
 @dataclass(frozen=True, repr=False)

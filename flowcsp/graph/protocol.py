@@ -80,8 +80,6 @@ class Whole(Request[Reply]):
     """The whole relation, in the operator's own form: a `Product` for tables, sorted `Rows` for lists."""
 
     verb = "whole"
-    limit: Cost | None = None
-    """Tuples that cost this or more may be left out."""
 
 
 class Channel(Protocol):

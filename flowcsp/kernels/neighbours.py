@@ -10,6 +10,8 @@ from flowcsp.kernels.compiled import load
 from flowcsp.kernels.flat import Flat, Links
 
 MOST_WORK = 1 << 24
+PATIENCE, STALLED = 4, 0.85
+"""It stops once that many expansions have left this share of the gap between best and ceiling."""
 
 
 def nth_nearby(flat: Flat, links: Links, best: Array, cost: float, keyed: Array, n: int) -> float:
@@ -21,25 +23,28 @@ def nth_nearby(flat: Flat, links: Links, best: Array, cost: float, keyed: Array,
     sizes, firsts = np.diff(flat.value_starts), flat.value_starts[:-1]
     owners = np.repeat(np.arange(len(sizes)), sizes)
     marks = np.random.default_rng(0).integers(0, 2**62 // (len(sizes) + 1), len(owners)) * keyed[owners]
-    totals = {int(marks[firsts + best].sum()): cost}
-    queue: list[tuple[float, int, Array, int]] = [(cost, next(iter(totals)), best, -1)]
+    first = int(marks[firsts + best].sum())
+    seen, leaders, ceilings = {first}, [-cost], [math.inf] * PATIENCE
+    queue: list[tuple[float, int, Array, int]] = [(cost, first, best, -1)]
     prices = np.empty(len(owners))
     for _ in range(min(n, MOST_WORK // (4096 + int(sizes[flat.scopes].sum())))):
-        if not queue:
+        ceiling = -leaders[0] if len(leaders) == n else math.inf
+        if not queue or queue[0][0] >= ceiling or ceiling - cost > STALLED * (ceilings[-PATIENCE] - cost):
             break
+        ceilings.append(ceiling)
         total, mark, assignment, value = heapq.heappop(queue)
         if value >= 0:
             assignment = assignment.copy()
             assignment[owners[value]] = value - firsts[owners[value]]
         load("shifting").price_changes(flat, links, assignment, prices)
-        ceiling = sorted(totals.values())[n - 1] if len(totals) >= n else math.inf
-        values = np.flatnonzero(total + prices < ceiling)
+        values = np.flatnonzero(prices < ceiling - total)
         values = values[np.argsort(prices[values])[: n + len(sizes)]]
         changed = mark + marks[values] - marks[firsts + assignment][owners[values]]
         for value, mark, price in zip(
             values.tolist(), changed.tolist(), prices[values].tolist(), strict=True
         ):
-            if mark not in totals:
-                totals[mark] = total + price
+            if mark not in seen:
+                seen.add(mark)
                 heapq.heappush(queue, (total + price, mark, assignment, value))
-    return sorted(totals.values())[n - 1] if len(totals) >= n else math.inf
+                (heapq.heappush if len(leaders) < n else heapq.heappushpop)(leaders, -total - price)
+    return -leaders[0] if len(leaders) == n else math.inf

@@ -44,18 +44,6 @@ def partners(left: Rows, right: Rows, sizes: Sequence[int]) -> Runs:
     return runs_of(left.columns(shared), right.columns(shared), [sizes[variable] for variable in shared])
 
 
-def partners_under(left: Rows, right: Rows, sizes: Sequence[int], limit: float) -> Runs:
-    """Of a sorted right side, the partners whose sum with each left row is under a limit."""
-    runs = partners(left, right, sizes)
-    affordable = np.searchsorted(right.costs, limit - left.costs)
-    # Rows rise within a run. Lifting each run above the one before makes them rise throughout.
-    lifts = np.zeros(right.size + 1, dtype=np.int64)
-    lifts[runs.starts], lifts[runs.stops] = runs.starts, runs.stops
-    rising = np.maximum.accumulate(runs.order + np.maximum.accumulate(lifts)[:-1] * right.size)
-    stops = np.searchsorted(rising, runs.starts * right.size + affordable)
-    return runs._replace(stops=np.minimum(stops, runs.stops))
-
-
 def pairs_of(
     algebra: Algebra, left: Rows, right: Rows, runs: Runs, scope: Scope, sizes: Sequence[int]
 ) -> Rows:

@@ -1,72 +1,160 @@
-"""Scan, combine and project that make only the tuples that can be part of a solution under a ceiling.
+"""Combine and project that make only the tuples that can still matter, by bounds from the rest of the tree.
 
-The network is settled: no cost but its floor is negative. A request carries a limit, which is the ceiling
-less what the rest of the tree is known to cost. Each finished input raises that, and so tightens the limit
-on the next.
+`Bound` is dense: it eliminates mini-buckets, on full tables. `Project` is sparse: it stands for a chain of
+buckets, and extends only the tuples that it is sent. `kernels.compiled.narrowing` has the arithmetic.
 """
 
-from abc import ABC, abstractmethod
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from flowcsp.graph.protocol import Block, Lookup, Matches, Whole
-from flowcsp.kernels.rows import Rows, firsts, no_rows, pairs_of, partners_under
+from flowcsp.errors import BudgetError
+from flowcsp.graph.graph import Operator
+from flowcsp.graph.protocol import Channel, Request, Whole
+from flowcsp.kernels.algebra import Array
+from flowcsp.kernels.compiled import peeling
+from flowcsp.kernels.compiled.narrowing import ascend, descend
+from flowcsp.kernels.flat import Flat, Peeled
+from flowcsp.kernels.layers import ROW, Clusters, Layers, Room
 from flowcsp.operators.base import Behaviour
-from flowcsp.operators.context import GiveWay
-from flowcsp.operators.rows import SORTING, matches_in, row_bytes, sorted_scan
-from flowcsp.operators.table import scanned
+from flowcsp.operators.context import Context
+
+CELLS_A_STEP = 1 << 23
+ROWS_A_STEP = 1 << 18
+BRIEF = 1 << 15
+"""Rows that a kernel may go through without leaving the event loop."""
 
 
-class Bounded(Behaviour, ABC):
-    """Its consumer in the tree asks first, so what is kept is all that ranking can need."""
-
-    rows: Rows | None = None
-
-    @abstractmethod
-    async def compute(self, limit: float) -> Rows: ...
-
-    async def whole(self, request: Whole[Rows]) -> Rows:
-        if self.rows is None:
-            self.rows = await self.compute(self.context.horizon if request.limit is None else request.limit)
-            self.context.progress.counts["tuples"] += self.rows.size
-        return self.rows
-
-    async def lookup(self, request: Lookup) -> Matches:
-        rows, context = await self.whole(Whole()), self.context
-        return await context.run(rows.size * SORTING, matches_in, rows, request.keys, context.network, True)
+class Bounds(NamedTuple):
+    minis: Peeled
+    clusters: Clusters
+    floor: float
+    """No solution costs less."""
 
 
-class Scan(Bounded):
-    async def compute(self, limit: float) -> Rows:
-        rows = await self.context.run(scanned(self).costs.size * SORTING, sorted_scan, self)
-        return rows.take(np.arange(np.searchsorted(rows.costs, limit)))
+class Kept(NamedTuple):
+    """Tuples that have a completion under the ceiling, and the excess of the best."""
+
+    places: Array
+    keys: Array
+    rests: Array
 
 
-class Combine(Bounded):
-    """The floor, where it is an input, must be the first. It gives way once the graph has made `effort`."""
-
-    async def compute(self, limit: float) -> Rows:
-        context, sizes = self.context, self.context.network.sizes
-        left = await self.inputs[0].ask(Whole[Rows](limit))
-        if not left.size:
-            return no_rows(self.scope, sizes, float)
-        right = await self.inputs[1].ask(Whole[Rows](limit - left.costs[0]))
-        runs = await context.run(
-            (left.size + right.size) * SORTING, partners_under, left, right, sizes, limit
-        )
-        count = int((runs.stops - runs.starts).sum())
-        needed = count * row_bytes(context, len(self.scope))
-        if context.spend(count) > self.operator.settings["effort"] or context.taken + needed > context.budget:
-            raise GiveWay(Block(np.empty((0, 0)), np.empty(0), -np.inf))
-        context.charge(needed)
-        return await context.run(
-            count * SORTING, pairs_of, context.algebra, left, right, runs, self.scope, sizes
-        )
+class Completions(NamedTuple):
+    rests: Array
+    """For each key, the excess of the best completion that was found, or infinity."""
+    horizon: float
+    """All is exact under the ceiling and under this, the least total that found no room."""
+    kept: tuple[Kept, ...]
 
 
-class Project(Bounded):
-    async def compute(self, limit: float) -> Rows:
-        rows = await self.inputs[0].ask(Whole[Rows](limit))
-        return await self.context.run(
-            rows.size * SORTING, firsts, rows, self.scope, self.context.network.sizes
-        )
+@dataclass(slots=True)
+class Complete(Request[Completions]):
+    """Look up packed tuples of the bucket above, each with the excess that it has `spent` so far.
+
+    No bucket makes more than `width` tuples: where more are under the ceiling, it takes the best.
+    """
+
+    verb = "complete"
+    keys: Array
+    spent: Array
+    ceiling: float
+    room: Room
+    free: Array
+    """Rows to work in. They and the room are lent until the reply: fresh memory costs more than the work."""
+
+    @property
+    def width(self) -> int:
+        return len(self.room.keys) - 1
+
+
+class Bound(Behaviour):
+    """Its `flat` setting has the scopes of the mini-buckets' messages, and as yet no cells for them."""
+
+    def __init__(self, operator: Operator, inputs: Sequence[Channel], context: Context) -> None:
+        super().__init__(operator, inputs, context)
+        flat = Flat(*operator.settings["flat"])
+        cells = np.empty(flat.cell_starts[-1])
+        cells[: len(flat.cells)] = flat.cells
+        self.minis = Peeled(flat._replace(cells=cells), *operator.settings["buckets"])
+        self.clusters = Clusters(*operator.settings["clusters"])
+        self.done = 0
+        self.bounds: Bounds | None = None
+
+    async def whole(self, request: Whole[Bounds]) -> Bounds:
+        if self.bounds is None:
+            flat, firsts = self.minis.flat, self.clusters.minis
+            messages = slice(len(flat.sources) - len(self.minis.variables), len(flat.sources))
+            cells = np.diff(flat.cell_starts)[messages] * np.diff(flat.value_starts)[self.minis.variables]
+            cells = np.add.reduceat(cells, firsts[:-1])
+            room, grid = peeling.room_for(flat, cells.max()), self.context.network.scorer.grid
+            while self.done < len(cells):
+                stop = self.done + 1 + int(np.searchsorted(cells[self.done + 1 :].cumsum(), CELLS_A_STEP))
+                work, arguments = int(cells[self.done : stop].sum()), (*firsts[[self.done, stop]], room, grid)
+                await self.context.step(peeling.eliminate, self.minis, *arguments, brief=work <= 16 * BRIEF)
+                self.context.progress.counts["cells"] += work
+                self.done = stop
+            constants = flat.cell_starts[messages][np.diff(flat.scope_starts)[messages] == 0]
+            self.bounds = Bounds(
+                self.minis, self.clusters, float(flat.floor[0] + flat.cells[constants].sum())
+            )
+        return self.bounds
+
+
+class Project(Behaviour):
+    """Its `places` setting lists the bucket above it, and then its own from the top down.
+
+    The first input gives the bounds. The rest are the chains below its last bucket, smallest first: what
+    each adds to a tuple leaves less of the ceiling to the next.
+    """
+
+    bounds: Bounds | None = None
+
+    async def complete(self, request: Complete) -> Completions:
+        self.bounds = self.bounds or await self.inputs[0].ask(Whole[Bounds]())
+        given = np.zeros(len(request.keys), ROW)
+        given["key"], given["spent"] = request.keys, request.spent
+        runs, free, horizon = await self._descend(given, self.bounds, request)
+        last, kept = runs[-1].rows[runs[-1].starts[-2] : runs[-1].starts[-1]], list[Kept]()
+        for child in self.inputs[1:] if len(last) else ():
+            below = await child.ask(
+                replace(request, keys=last["key"], spent=last["spent"] + last["rest"], free=free)
+            )
+            last["rest"] += below.rests
+            horizon, kept = min(horizon, below.horizon), [*kept, *below.kept]
+        for layers in reversed(runs):
+            await self.context.step(ascend, layers, request.room.spent, brief=layers.starts[-1] <= 8 * BRIEF)
+            kept.append(_under(layers, request.ceiling))
+        return Completions(given["rest"], horizon, tuple(kept))
+
+    async def _descend(
+        self, above: Array, bounds: Bounds, request: Complete
+    ) -> tuple[list[Layers], Array, float]:
+        """The layers in runs, the rows that are still free, and the horizon."""
+        places, free, horizon, runs = self.operator.settings["places"], request.free, math.inf, []
+        while len(places) > 1:
+            count = min(
+                len(places) - 1, max(1, ROWS_A_STEP // request.width), (len(free) - 1) // request.width
+            )
+            if count < 1:
+                raise BudgetError("the tuples under the ceiling need more room than they were lent")
+            layers = Layers(places[: count + 1], above, np.zeros(count + 1, np.int64), free)
+            arguments = bounds.minis, bounds.clusters, layers, request.room, request.ceiling
+            horizon = min(
+                horizon, await self.context.step(descend, *arguments, brief=count * request.width <= BRIEF)
+            )
+            start, stop = layers.starts[-2:].tolist()
+            self.context.progress.counts["tuples"] += stop
+            places, above, free = places[count:], free[start:stop], free[stop:]
+            runs.append(layers)
+        return runs, free, horizon
+
+
+def _under(layers: Layers, ceiling: float) -> Kept:
+    rows = layers.rows[: layers.starts[-1]]
+    chosen = np.flatnonzero(rows["spent"] + rows["rest"] < ceiling)
+    places = layers.places[np.searchsorted(layers.starts, chosen, "right")]
+    return Kept(places, rows["key"][chosen], rows["rest"][chosen])

@@ -14,7 +14,7 @@ from flowcsp.graph.graph import Graph
 from flowcsp.graph.protocol import Block
 from flowcsp.kernels import tables
 from flowcsp.kernels.algebra import Array, Cost
-from flowcsp.kernels.compiled import is_warm, load, prepare
+from flowcsp.kernels.compiled import is_loaded, is_warm, load, prepare
 from flowcsp.model.relations import Dense, Scope
 from flowcsp.text import size_of
 
@@ -40,7 +40,7 @@ class GiveWay(Exception):
 
     def __init__(self, found: Block) -> None:
         self.found = found
-        """The best tuples that it met, distinct and sorted but unproved."""
+        """The best tuples that it met, distinct and sorted but unproved, and its bound on the others."""
 
 
 class Spares:
@@ -90,8 +90,6 @@ class Context:
         """A fixed number of tuples for each pull, or None for blocks that grow."""
         self.progress = Progress()
         self.listener: Callable[[Any], None] | None = None
-        self.horizon = graph.horizon
-        self._effort = 0
         self.spares = Spares()
         self.taken = graph.bytes
         self._compiled = compiled
@@ -107,11 +105,6 @@ class Context:
                 f"over the memory budget of {size_of(self.budget)}"
             )
         self.taken += count
-
-    def spend(self, effort: int) -> int:
-        """Count effort against a graph that has a limit on it. Gives the total so far."""
-        self._effort += effort
-        return self._effort
 
     async def pause(self) -> None:
         """Let other tasks run, and notice a cancellation, if that has not happened lately."""
@@ -142,11 +135,15 @@ class Context:
         """A module of `kernels.compiled`: compiled if `work` repays it, else as plain Python."""
         return await trio.to_thread.run_sync(load, name, self.compiles(work), abandon_on_cancel=True)
 
-    async def step(self, function: Callable[..., Result], *arguments: Any) -> Result:
+    async def step(self, function: Callable[..., Result], *arguments: Any, brief: bool = False) -> Result:
         """Call a kernel that changes its arguments, on a thread. It must return within some 50 ms.
 
-        Once begun the call is never abandoned, and its result is never lost to a cancellation.
+        Once begun the call is never abandoned, and its result is never lost to a cancellation. A `brief`
+        call to a `uniform` kernel needs no thread.
         """
+        if brief and is_loaded(function):
+            await self.pause()
+            return function(*arguments)
         if function not in self._prepared:
             await trio.to_thread.run_sync(prepare, function, *arguments, abandon_on_cancel=True)
             self._prepared.add(function)

@@ -104,13 +104,13 @@ class Search(Behaviour):
         soft, progress, run = self.soft, self.context.progress, tree.run[0]
         cursor, effort = soft.cursor[0], self.operator.settings.get("effort", math.inf)
         if cursor["work"] >= effort:
-            raise GiveWay(self._with_leaders(tree))
+            raise GiveWay(self._with_leaders(tree)._replace(bound=float(run["bound"])))
         if cursor["trail"] + len(soft.state) >= len(soft.trail):
             self.context.charge(soft.trail.nbytes)
             soft = self.soft = soft._replace(trail=np.concatenate([soft.trail, soft.trail]))
         await self._improve(tree)
         visited = int(run["visited"])
-        finished = await self.context.step(search, soft, tree, int(min(cursor["work"] + SLICE, effort)))
+        finished = await self.context.step(search, soft, tree, math.ceil(min(cursor["work"] + SLICE, effort)))
         progress.counts["nodes"] += int(run["visited"]) - visited
         known, done = self._with_leaders(tree), len(self.proved.costs)
         if finished:

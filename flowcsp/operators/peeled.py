@@ -9,9 +9,9 @@ import numpy as np
 from flowcsp.graph.graph import Operator
 from flowcsp.graph.protocol import Block, Channel, Next
 from flowcsp.kernels.algebra import Array
-from flowcsp.kernels.compiled import is_loaded
-from flowcsp.kernels.compiled.unpeeling import Cores, Family, extend
-from flowcsp.kernels.flat import Flat, Heap, Peeled
+from flowcsp.kernels.compiled.unpeeling import Cores, Family, extend, family_of
+from flowcsp.kernels.flat import Flat, Peeled
+from flowcsp.kernels.layers import no_lists
 from flowcsp.operators.base import Behaviour
 from flowcsp.operators.context import Context, GiveWay
 
@@ -33,7 +33,7 @@ class Rank(Behaviour):
         super().__init__(operator, inputs, context)
         self.peeled = Peeled(Flat(*operator.settings["flat"]), *operator.settings["buckets"])
         self.columns = len(context.network.sizes)
-        self.family = _family(0, self.columns)
+        self.family = family_of(0, self.columns)
         self.cores = Cores(self._spread(np.empty((0, len(inputs[0].scope)))), np.empty(0), -math.inf)
         context.progress.complete = self._best_completion
 
@@ -68,42 +68,33 @@ class Rank(Behaviour):
             block = await self.inputs[0].ask(Next(len(known.totals), count, limit))
         except GiveWay as gave_way:
             found = Cores(self._spread(gave_way.found.tuples), gave_way.found.costs, math.inf)
-            raise GiveWay(await self._foresee(found, wanted)) from None
+            completed = await self._foresee(found, wanted)
+            raise GiveWay(completed._replace(bound=gave_way.found.bound)) from None
         assignments = np.concatenate([known.assignments, self._spread(block.tuples)])
         self.cores = Cores(assignments, np.concatenate([known.totals, block.costs]), float(block.bound))
 
     async def _foresee(self, cores: Cores, wanted: int) -> Block:
         """The best completions of these core solutions alone, as far as a brief look goes."""
         wanted = min(wanted, max(1, MOST_FORESEEN // self.columns))
-        family = _family(wanted, self.columns)
+        family = family_of(wanted, self.columns)
         await self._extend(family, cores._replace(bound=math.inf), wanted)
         made = family.counts[0]
         return Block(family.assignments[:made, self.scope], family.totals[:made], -math.inf)
 
     async def _extend(self, family: Family, cores: Cores, stop: int) -> None:
-        arguments = self._arguments(family, cores, stop)
-        if (stop - family.counts[0]) * self.columns <= BRIEF and is_loaded(extend):
-            await self.context.run(0, extend, *arguments)
-        else:
-            await self.context.step(extend, *arguments)
+        brief = (stop - family.counts[0]) * self.columns <= BRIEF
+        await self.context.step(extend, *self._arguments(family, cores, stop), brief=brief)
 
     def _best_completion(self, core: Array) -> Array:
-        family = _family(1, self.columns)
+        family = family_of(1, self.columns)
         extend(*self._arguments(family, Cores(self._spread(core[None]), np.zeros(1), math.inf), 1))
         return family.assignments[0, self.scope]
 
     def _arguments(self, family: Family, cores: Cores, stop: int) -> tuple[Any, ...]:
         network = self.context.network
         row = np.empty(np.diff(self.peeled.flat.value_starts).max())
-        return (
-            self.peeled,
-            family,
-            cores,
-            stop,
-            self.operator.settings["branching"],
-            network.scorer.tolerance,
-            row,
-        )
+        lowest = 0 if self.operator.settings["branching"] else len(self.peeled.variables)
+        return self.peeled, no_lists(), family, cores, stop, lowest, network.scorer.tolerance, row
 
     def _spread(self, tuples: Array) -> Array:
         """Core tuples with a column for every variable, and their values placed as they were when peeled."""
@@ -119,19 +110,8 @@ class Rank(Behaviour):
         if count > len(old.totals):
             room = max(count, 4 * len(old.totals))
             self.context.charge((room - len(old.totals)) * (5 * self.columns + 56))
-            self.family = _family(room, self.columns)
+            self.family = family_of(room, self.columns)
             for before, after in zip(
                 (*old[:-1], *old.heap), (*self.family[:-1], *self.family.heap), strict=True
             ):
                 after[: len(before)] = before
-
-
-def _family(room: int, columns: int) -> Family:
-    def numbers(count: int = room) -> Array:
-        return np.zeros(count, dtype=np.int64)
-
-    heap = Heap(np.empty(room), numbers(), numbers(1))
-    assignments = np.empty((room, columns), dtype=np.int32)
-    return Family(
-        numbers(2), assignments, np.empty(room), numbers(), np.empty(room), numbers(), numbers(), heap
-    )

@@ -144,8 +144,9 @@ class Fringe:
 
     def _eliminate(self, peeled: Peeled, places: list[int]) -> None:
         runs = [(at, at + 1) for at in places] if len(places) <= FEW_CALLS else [(places[0], places[-1] + 1)]
+        room = load("peeling").room_for(peeled.flat, self._most_cells)
         for first, stop in runs:
-            load("peeling").eliminate(peeled, first, stop, self._most_cells)
+            load("peeling").eliminate(peeled, first, stop, room, 1.0)
 
     def _relations(self, wide: Flat, tables: Iterable[int], variables: Iterable[int]) -> dict[int, Dense]:
         """The floor, and views of some of the core's other relations, by number."""

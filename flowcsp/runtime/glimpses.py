@@ -28,7 +28,6 @@ class Viewer:
     def __init__(self, graph: Graph) -> None:
         self._algebra = graph.network.algebra
         self._semiring = graph.network.problem.semiring
-        self._horizon = graph.horizon
         self._as_stored = self._algebra.name == "sum" and not getattr(self._semiring, "places", 0)
         """Whether costs are reported just as they are stored, which saves a call for each."""
 
@@ -53,16 +52,10 @@ class Viewer:
             sample = self._matches(request.keys, reply, most) if most else ()
             return Glimpse(len(reply.costs), reply.tuples.nbytes + reply.costs.nbytes, None, sample)
         if isinstance(reply, (Block, Rows)):
-            bound = self.figure(reply.bound) if isinstance(reply, Block) else self._cutoff(request)
+            bound = self.figure(reply.bound) if isinstance(reply, Block) else math.inf
             sample = self._rows(reply.tuples[:most, :COLUMNS].tolist(), reply.costs[:most])
             return Glimpse(len(reply.costs), reply.tuples.nbytes + reply.costs.nbytes, bound, sample)
         return Glimpse()
-
-    def _cutoff(self, request: object) -> Figure:
-        """The cost from which a whole list may lack tuples."""
-        if (limit := getattr(request, "limit", None)) is not None:
-            return self.figure(limit)
-        return self.figure(self._horizon) if self._horizon < math.inf else math.inf
 
     def _rows(self, tuples: Iterable[Sequence[int]], costs: Array) -> Sample:
         figures = costs.tolist() if self._as_stored else map(self.figure, costs.tolist())

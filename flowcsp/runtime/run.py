@@ -48,6 +48,7 @@ class Run:
         self._seen: set[bytes] = set()
         self._ceiling: float | None = None
         """Set when the graph's sequel is due."""
+        self._gave_way_at: float | None = None
         self._kept: list[Array] = []
         self._bound: Cost | None = None
         self._take_up(*self._set_up(graph))
@@ -78,7 +79,7 @@ class Run:
 
     def _take_up(self, graph: Graph, context: Context, stage: Venue) -> None:
         self.graph, self.context, self._stage = graph, context, stage
-        self._position, self._ceiling, self._passed_horizon = 0, None, True
+        self._position, self._ceiling, self._gave_way_at = 0, None, None
 
     async def pull(self, count: int) -> tuple[Array, Array]:
         """At most `count` more rows, and what the graph says that they cost. None does not mean the end."""
@@ -89,7 +90,7 @@ class Run:
             block = await self._stage.ask(Next(self._position, max(wanted - self._position, 1)))
         except GiveWay as gave_way:
             self._ceiling = _cost_of_rank(wanted, gave_way.found.costs)
-            self._passed_horizon = False
+            self._gave_way_at = float(gave_way.found.bound)
             if len(gave_way.found.costs):
                 self._kept = self.incumbents() + self._first_fresh(gave_way.found.tuples)
             return np.empty((0, 0)), np.empty(0)
@@ -117,7 +118,7 @@ class Run:
         def plan(graph: Graph) -> tuple[Graph, Context, Venue]:
             assert graph.sequel
             sequel = finished(
-                graph.sequel(Outcome(ceiling, trio.from_thread.check_cancelled, self._passed_horizon)),
+                graph.sequel(Outcome(ceiling, trio.from_thread.check_cancelled, self._gave_way_at)),
                 self.options,
             )
             return self._set_up(sequel)

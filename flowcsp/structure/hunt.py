@@ -24,6 +24,11 @@ MOST_ANNEALED = 6000
 """Wide buckets from which annealing, whose moves grow with their number, gives way to goatd."""
 
 
+def buckets_along(shape: Shape, order: Array) -> Buckets:
+    """Variables of the order that have only one value are passed over."""
+    return load("buckets").buckets_of(shape, order[shape.sizes[order] > 1])  # type: ignore[no-any-return]
+
+
 class Hunt:
     """The cheapest order so far: min-fill's at first, then that of rounds which each try harder.
 
@@ -69,7 +74,7 @@ class Hunt:
 
     def _buckets(self, order: Array) -> Buckets:
         self._checkpoint()
-        return load("buckets").buckets_of(self._shape, order)  # type: ignore[no-any-return]
+        return buckets_along(self._shape, order)
 
     def _anneal(self, annealer: Annealer, sweeps: int) -> list[Array]:
         """Two runs side by side. One often freezes in a poor state that the other escapes."""

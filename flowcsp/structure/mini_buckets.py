@@ -1,7 +1,7 @@
 """Mini-buckets: bucket elimination in which no table has more than i variables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from flowcsp.model.relations import Scope
@@ -16,11 +16,18 @@ class MiniBucket(NamedTuple):
     """Whether neither its bucket nor any that it hears from was split."""
 
 
-def mini_buckets(scopes: Sequence[Scope], order: Sequence[int], i_bound: int) -> list[MiniBucket]:
+def mini_buckets(
+    scopes: Sequence[Sequence[int]], order: Sequence[int], i_bound: float, weights: Sequence[float] = ()
+) -> list[MiniBucket]:
     """Split each bucket greedily: the widest table first, each to the mini-bucket that it widens least.
 
-    A constraint with more than `i_bound` variables gets a mini-bucket of its own size.
+    A constraint with more than `i_bound` variables gets a mini-bucket of its own size. With `weights`, one
+    for each place in the order, the bound is on their sum.
     """
+
+    def weigh(places: Collection[int]) -> float:
+        return sum(map(weights.__getitem__, places)) if weights else len(places)
+
     position = {variable: at for at, variable in enumerate(order)}
     tables = [frozenset(map(position.__getitem__, scope)) for scope in scopes]
     buckets: list[list[int]] = [[] for _ in order]
@@ -28,8 +35,8 @@ def mini_buckets(scopes: Sequence[Scope], order: Sequence[int], i_bound: int) ->
         if table:
             buckets[min(table)].append(number)
     made: list[MiniBucket] = []
-    for bucket in buckets:
-        groups = _split(bucket, tables, i_bound)
+    for place, bucket in enumerate(buckets):
+        groups = _split(bucket, tables, i_bound, weigh) or [({place}, [])]
         exact = len(groups) == 1 and all(made[n - len(scopes)].exact for n in bucket if n >= len(scopes))
         for held, members in groups:
             places = sorted(held)
@@ -40,16 +47,21 @@ def mini_buckets(scopes: Sequence[Scope], order: Sequence[int], i_bound: int) ->
     return made
 
 
-def _split(bucket: list[int], tables: list[frozenset[int]], i_bound: int) -> list[tuple[set[int], list[int]]]:
+def _split(
+    bucket: list[int], tables: list[frozenset[int]], most: float, weigh: Callable[[Collection[int]], float]
+) -> list[tuple[set[int], list[int]]]:
     groups: list[tuple[set[int], list[int]]] = []
-    for number in sorted(bucket, key=lambda number: -len(tables[number])):
-        table = tables[number]
-        roomy = [(held, members) for held, members in groups if len(held | table) <= max(i_bound, len(held))]
+    loads: list[float] = []
+    for lightness, number in sorted([(-weigh(tables[number]), number) for number in bucket]):
+        growths = [(weigh(tables[number] - held), at) for at, (held, _) in enumerate(groups)]
+        roomy = [(growth, at) for growth, at in growths if not growth or loads[at] + growth <= most]
+        growth, at = min(roomy, default=(-lightness, len(groups)))
         if not roomy:
             groups.append((set(), []))
-        held, members = min(roomy or groups[-1:], key=lambda group: len(table - group[0]))
-        held.update(table)
-        members.append(number)
+            loads.append(0)
+        groups[at][0].update(tables[number])
+        groups[at][1].append(number)
+        loads[at] += growth
     return groups
 
 

@@ -102,7 +102,7 @@ def test_large_problems_answer_as_fresh_solves_do(rows, columns, semiring, over,
 def test_only_what_a_change_reaches_is_computed_and_nothing_is_planned(monkeypatch):
     monkeypatch.setattr(planning, "CHEAP", 1 << 14)
     problem = grid(15, 15)
-    whole, prepared = flowcsp.solve(problem).stats["cells"], flowcsp.prepare(problem)
+    whole, prepared = flowcsp.solve(problem, method="cte").stats["cells"], flowcsp.prepare(problem)
     monkeypatch.setattr("flowcsp.runtime.solutions.compile_graph", None)
     assert prepared.solve().stats["cells"] == 0
     for corner in prepared.evidence:

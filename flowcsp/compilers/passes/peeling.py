@@ -41,10 +41,12 @@ def peel(flat: Flat, buckets: Buckets, small: Array, checkpoint: Checkpoint) -> 
     taken = np.flatnonzero(~stays[homes])
     counts = np.bincount(homes[taken], minlength=len(stays))[places]
     peeled = Peeled(wide, variables, starts_of(counts), taken[np.argsort(homes[taken], kind="stable")])
+    kernels = load("peeling")
+    room = kernels.room_for(wide, int(buckets.cells[places].max(initial=1)))
     for first in range(0, len(places), PLACES_AT_ONCE):
         checkpoint()
         stop = min(first + PLACES_AT_ONCE, len(places))
-        load("peeling").eliminate(peeled, first, stop, int(buckets.cells[places].max()))
+        kernels.eliminate(peeled, first, stop, room, 1.0)
 
     keep = np.ones(len(flat.unary), dtype=bool)
     keep[spans(flat.value_starts[variables] + 1, sizes[variables] - 1)[1]] = False
@@ -54,7 +56,11 @@ def peel(flat: Flat, buckets: Buckets, small: Array, checkpoint: Checkpoint) -> 
     )
     core.unary[core.value_starts[variables]] = 0
     core = folded(core)
-    core = tables_of(core, load("peeling").absorb(core, links_of(core), MOST_ABSORBING))
+    left = np.full(len(core.sources), True)
+    kernels.absorb(
+        core, links_of(core), kernels.room_for(core, MOST_ABSORBING), np.full(len(sizes), -1), left
+    )
+    core = tables_of(core, left)
     load("shifting").settle(core)
     return core, peeled
 

@@ -1,99 +1,191 @@
-"""Many small tables at a call: eliminating small buckets, and adding tables into ones that cover them."""
+"""Many small tables at a call: eliminating buckets, and adding tables into ones that cover them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from flowcsp.kernels.algebra import Array
-from flowcsp.kernels.compiled import inner, kernel
+from flowcsp.kernels.compiled import bare, hot, inner, uniform
+from flowcsp.kernels.compiled.shifting import cells_of, values_of
 from flowcsp.kernels.flat import Flat, Links, Peeled
 
+RUN = 256
+"""Cells in the inner loop, at most, unless one variable has more values."""
 
-@kernel
-def eliminate(peeled: Peeled, first: int, stop: int, most_cells: int) -> None:
-    """Fill in the messages of these buckets. They are the flat network's last tables, in the same order."""
-    flat = peeled.flat
-    strides, offsets = np.full(len(flat.value_starts), 0), np.full(most_cells, 0)
-    product = np.empty(most_cells)
-    for place in range(first, stop):
-        variable, message = peeled.variables[place], len(flat.sources) - len(peeled.variables) + place
-        best = flat.cells[flat.cell_starts[message] : flat.cell_starts[message + 1]]
-        unary = flat.unary[flat.value_starts[variable] : flat.value_starts[variable + 1]]
-        size = len(best)
-        for value in range(len(unary)):
-            for cell in range(size):
-                product[value * size + cell] = unary[value]
-        for table in peeled.tables[peeled.table_starts[place] : peeled.table_starts[place + 1]]:
-            stride = _align(flat, table, message, variable, strides, offsets)
+
+class Walk(NamedTuple):
+    """The way through a table, in the order of the cells of another, the *frame*."""
+
+    strides: Array
+    """By variable, in the table. All zeros between walks."""
+    outer: Array
+    inner: Array
+    """A cell's offset is one of each added together."""
+
+
+class Room(NamedTuple):
+    walk: Walk
+    products: Array
+    marginals: Array
+
+
+def room_for(flat: Flat, most_cells: int) -> Room:
+    """For buckets of up to that many cells, in all their mini-buckets together."""
+    offsets = np.empty((2, most_cells), np.int64)
+    return Room(Walk(np.zeros_like(flat.value_starts), *offsets), np.empty(most_cells), np.empty(most_cells))
+
+
+@uniform
+def eliminate(buckets: Peeled, first: int, stop: int, room: Room, grid: float) -> None:
+    """Fill in the messages of these buckets. They are the flat network's last tables, in the same order.
+
+    Neighbours that share their variable are the mini-buckets of one bucket. Each eliminates it alone, so
+    their messages add up to a bound.
+    """
+    peeled, (walk, products, marginals) = bare(buckets), bare(room)
+    flat, lead = peeled.flat, len(peeled.flat.sources) - len(peeled.variables)
+    while first < stop:
+        variable, last, start = peeled.variables[first], first, flat.cell_starts[lead + first]
+        unary = values_of(flat, variable)
+        while last < stop and peeled.variables[last] == variable:
+            product = _product_of(flat, lead + last, start, len(unary), products)
+            cells = len(product) // len(unary)
             for value in range(len(unary)):
-                _add(
-                    product[value * size : (value + 1) * size],
-                    flat.cells[flat.cell_starts[table] + value * stride :],
-                    offsets,
-                )
-        for cell in range(size):
-            best[cell] = product[cell]
-        for value in range(1, len(unary)):
-            row = product[value * size : (value + 1) * size]
-            for cell in range(size):
-                best[cell] = row[cell] if row[cell] < best[cell] else best[cell]
+                for cell in range(value * cells, (value + 1) * cells):
+                    product[cell] = unary[value] if last == first else 0.0
+            for at in range(peeled.table_starts[last], peeled.table_starts[last + 1]):
+                _add_table(flat, peeled.tables[at], lead + last, variable, product, walk)
+            last += 1
+        if last > first + 1:
+            _match(flat, lead + first, lead + last, variable, products, marginals, walk, grid)
+        for message in range(lead + first, lead + last):
+            best, product = cells_of(flat, message), _product_of(flat, message, start, len(unary), products)
+            for cell in range(len(best)):
+                best[cell] = product[cell]
+            for value in range(1, len(unary)):
+                row = product[value * len(best) :]
+                for cell in range(len(best)):
+                    best[cell] = row[cell] if row[cell] < best[cell] else best[cell]
+        first = last
 
 
-@kernel
-def absorb(flat: Flat, links: Links, most_cells: int) -> Array:
-    """Add each table into another of at most `most_cells` that has all its variables. Gives those left."""
-    left = np.full(len(flat.sources), True)
-    strides, offsets = np.full(len(flat.value_starts), 0), np.full(most_cells, 0)
-    member = np.full(len(flat.value_starts), -1)
-    for table in range(len(left)):
-        scope = flat.scopes[flat.scope_starts[table] : flat.scope_starts[table + 1]]
-        rarest = scope[0]
-        for variable in scope:
-            member[variable] = table
-            if (
-                links.starts[variable + 1] - links.starts[variable]
-                < links.starts[rarest + 1] - links.starts[rarest]
-            ):
-                rarest = variable
-        for link in links.links[links.starts[rarest] : links.starts[rarest + 1]]:
-            host = links.tables[link]
-            shared = 0
-            for other in range(flat.scope_starts[host], flat.scope_starts[host + 1]):
-                shared += member[flat.scopes[other]] == table
-            cells = flat.cells[flat.cell_starts[host] : flat.cell_starts[host + 1]]
-            if host != table and left[host] and shared == len(scope) and len(cells) <= most_cells:
-                _align(flat, table, host, -1, strides, offsets)
-                _add(cells, flat.cells[flat.cell_starts[table] :], offsets)
-                left[table] = False
-                break
-    return left
+@hot
+def _product_of(flat: Flat, message: int, start: int, size: int, products: Array) -> Array:
+    """A mini-bucket's table: its message's cells, once for each value of its variable."""
+    first, stop = flat.cell_starts[message] - start, flat.cell_starts[message + 1] - start
+    return products[size * first : size * stop]
 
 
 @inner
-def _align(flat: Flat, table: int, frame: int, apart: int, strides: Array, offsets: Array) -> int:
-    """Set `offsets` to a table's cell for each cell of `frame`; give the stride of the variable `apart`.
+def _match(
+    flat: Flat, first: int, stop: int, variable: int, products: Array, room: Array, walk: Walk, grid: float
+) -> None:
+    """Shift cost between mini-buckets until they agree on the best cost of each tuple that they all have.
 
-    `strides` is all zeros, before and after.
+    This is moment matching (Ihler, Flerova, Dechter and Otten, 2012). It keeps their sum.
     """
+    size, start, count, shared = len(values_of(flat, variable)), flat.cell_starts[first], stop - first, 1
+    for link in range(flat.scope_starts[first], flat.scope_starts[stop]):
+        walk.strides[flat.scopes[link]] -= 1
+    for link in range(flat.scope_starts[stop] - 1, flat.scope_starts[first] - 1, -1):
+        other = flat.scopes[link]
+        if walk.strides[other] == -count:
+            walk.strides[other], shared = shared, shared * len(values_of(flat, other))
+        walk.strides[other] = max(walk.strides[other], 0)
+    walk.strides[variable], shared = shared, shared * size
+    for cell in range(count * shared):
+        room[cell] = np.inf
+    for turn in range(count):
+        product = _product_of(flat, first + turn, start, size, products)
+        _visit(flat, first + turn, variable, product, room[turn * shared :], walk, True)
+    for cell in range(shared):
+        total = 0.0
+        for turn in range(count):
+            total += room[turn * shared + cell]
+        for turn in range(count):
+            share = np.floor(total / (count - turn) / grid) * grid
+            room[turn * shared + cell] = share - room[turn * shared + cell] if total < np.inf else total
+            total -= share if total < np.inf else 0.0
+    for turn in range(count):
+        product = _product_of(flat, first + turn, start, size, products)
+        _visit(flat, first + turn, variable, product, room[turn * shared :], walk, False)
+    walk.strides[variable] = 0
+    for link in range(flat.scope_starts[first], flat.scope_starts[first + 1]):
+        walk.strides[flat.scopes[link]] = 0
+
+
+@inner
+def absorb(network: Flat, its_links: Links, room: Room, member: Array, left: Array) -> None:
+    """Add each table into another that has all its variables and fits the room, and mark it as not `left`.
+
+    `member` has a -1 for each variable.
+    """
+    flat, links, walk = bare(network), bare(its_links), bare(room.walk)
+    for table in range(len(left)):
+        scope = flat.scopes[flat.scope_starts[table] : flat.scope_starts[table + 1]]
+        hosts = links.links
+        for at in range(len(scope)):
+            member[scope[at]] = table
+            its = links.links[links.starts[scope[at]] : links.starts[scope[at] + 1]]
+            hosts = its if len(its) < len(hosts) else hosts
+        for at in range(len(hosts)):
+            host, shared = links.tables[hosts[at]], 0
+            for other in range(flat.scope_starts[host], flat.scope_starts[host + 1]):
+                shared += member[flat.scopes[other]] == table
+            cells = cells_of(flat, host)
+            if host != table and left[host] and shared == len(scope) and len(cells) <= len(walk.inner):
+                _add_table(flat, table, host, len(flat.value_starts) - 1, cells, walk)
+                left[table] = False
+                break
+
+
+@inner
+def _add_table(flat: Flat, table: int, frame: int, apart: int, target: Array, walk: Walk) -> None:
     stride = 1
     for link in range(flat.scope_starts[table + 1] - 1, flat.scope_starts[table] - 1, -1):
-        variable = flat.scopes[link]
-        strides[variable] = stride
-        stride *= flat.value_starts[variable + 1] - flat.value_starts[variable]
+        walk.strides[flat.scopes[link]] = stride
+        stride *= len(values_of(flat, flat.scopes[link]))
+    _visit(flat, frame, apart, target, cells_of(flat, table), walk, False)
+    for link in range(flat.scope_starts[table], flat.scope_starts[table + 1]):
+        walk.strides[flat.scopes[link]] = 0
+
+
+@inner
+def _visit(
+    flat: Flat, frame: int, apart: int, large: Array, small: Array, walk: Walk, lowering: bool
+) -> None:
+    """Add `small` into `large`, or lower it to the best of it.
+
+    `large` has the frame's cells once for each value of the variable `apart`; `small` has the walk's strides.
+    """
+    first, stop = flat.scope_starts[frame], flat.scope_starts[frame + 1]
+    cut, run = stop, 1
+    while cut > first and (run == 1 or run * len(values_of(flat, flat.scopes[cut - 1])) <= RUN):
+        cut, run = cut - 1, run * len(values_of(flat, flat.scopes[cut - 1]))
+    blocks = _list_offsets(flat, first, cut, walk.strides, walk.outer)
+    _list_offsets(flat, cut, stop, walk.strides, walk.inner)
+    for value in range(len(large) // (blocks * run)):
+        for block in range(blocks):
+            cells = large[(value * blocks + block) * run :]
+            others = small[value * walk.strides[apart] + walk.outer[block] :]
+            if lowering:
+                for cell in range(run):
+                    best = others[walk.inner[cell]]
+                    others[walk.inner[cell]] = cells[cell] if cells[cell] < best else best
+            else:
+                for cell in range(run):
+                    cells[cell] += others[walk.inner[cell]]
+
+
+@hot
+def _list_offsets(flat: Flat, first: int, stop: int, strides: Array, offsets: Array) -> int:
+    """For each tuple of these links' variables, its offset. Gives how many there are."""
     offsets[0], filled = 0, 1
-    for link in range(flat.scope_starts[frame + 1] - 1, flat.scope_starts[frame] - 1, -1):
-        variable = flat.scopes[link]
-        size = flat.value_starts[variable + 1] - flat.value_starts[variable]
+    for link in range(stop - 1, first - 1, -1):
+        size = len(values_of(flat, flat.scopes[link]))
         for value in range(1, size):
-            more, move = offsets[value * filled : (value + 1) * filled], value * strides[variable]
+            more, move = offsets[value * filled :], value * strides[flat.scopes[link]]
             for cell in range(filled):
                 more[cell] = offsets[cell] + move
         filled *= size
-    its_stride: int = strides[apart]
-    for link in range(flat.scope_starts[table], flat.scope_starts[table + 1]):
-        strides[flat.scopes[link]] = 0
-    return its_stride
-
-
-@inner
-def _add(target: Array, cells: Array, offsets: Array) -> None:
-    for cell in range(len(target)):
-        target[cell] += cells[np.uint64(offsets[cell])]
+    return filled

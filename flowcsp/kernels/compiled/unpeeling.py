@@ -12,7 +12,9 @@ import numpy as np
 from flowcsp.kernels.algebra import Array
 from flowcsp.kernels.compiled import bare, hot, inner, uniform
 from flowcsp.kernels.compiled.heaps import pop, push
+from flowcsp.kernels.compiled.shifting import values_of
 from flowcsp.kernels.flat import Heap, Peeled
+from flowcsp.kernels.layers import Lists
 
 
 class Family(NamedTuple):
@@ -32,6 +34,17 @@ class Family(NamedTuple):
     heap: Heap
 
 
+def family_of(room: int, columns: int) -> Family:
+    def numbers(count: int = room) -> Array:
+        return np.zeros(count, dtype=np.int64)
+
+    heap = Heap(np.empty(room), numbers(), numbers(1))
+    assignments = np.empty((room, columns), dtype=np.int32)
+    return Family(
+        numbers(2), assignments, np.empty(room), numbers(), np.empty(room), numbers(), numbers(), heap
+    )
+
+
 class Cores(NamedTuple):
     assignments: Array
     totals: Array
@@ -41,15 +54,32 @@ class Cores(NamedTuple):
 
 @uniform
 def extend(
-    peeled: Peeled, family: Family, cores: Cores, stop: int, branching: bool, tolerance: float, row: Array
+    peeled: Peeled,
+    lists: Lists,
+    family: Family,
+    cores: Cores,
+    stop: int,
+    lowest: int,
+    tolerance: float,
+    row: Array,
 ) -> None:
-    """Make solutions up to rank `stop`, or until the next might come from a core that is not listed."""
-    _extend(bare(peeled), bare(family), bare(cores), stop, branching, tolerance, bare(row))
+    """Make solutions up to rank `stop`, or until the next might come from a core that is not listed.
+
+    None deviates below the place `lowest`. If there are `lists`, they stand for the buckets' tables.
+    """
+    _extend(bare(peeled), bare(lists), bare(family), bare(cores), stop, lowest, tolerance, bare(row))
 
 
 @inner
 def _extend(
-    peeled: Peeled, family: Family, cores: Cores, stop: int, branching: bool, tolerance: float, row: Array
+    peeled: Peeled,
+    lists: Lists,
+    family: Family,
+    cores: Cores,
+    stop: int,
+    lowest: int,
+    tolerance: float,
+    row: Array,
 ) -> None:
     counts, heap = family.counts, family.heap
     for rank in range(counts[0], stop):
@@ -61,32 +91,36 @@ def _extend(
             _copy(family.assignments[parent], family.assignments[rank])
             family.depths[rank] = family.places[parent]
             family.assignments[rank, peeled.variables[family.places[parent]]] = family.values[parent]
-            _queue_successor(peeled, family, parent, False, row)
+            _queue_successor(peeled, lists, family, parent, False, lowest, row)
         elif listed:
             _copy(cores.assignments[counts[1]], family.assignments[rank])
             family.totals[rank], family.depths[rank] = rival, len(peeled.variables)
             counts[1] += 1
         else:
             return
-        _queue_successor(peeled, family, rank, True, row)
-        if not branching:
-            heap.size[0] = 0
+        _queue_successor(peeled, lists, family, rank, True, lowest, row)
         counts[0] += 1
 
 
 @inner
-def _queue_successor(peeled: Peeled, family: Family, rank: int, fresh: bool, row: Array) -> None:
+def _queue_successor(
+    peeled: Peeled, lists: Lists, family: Family, rank: int, fresh: bool, lowest: int, row: Array
+) -> None:
     """Find a solution's first successor, completing it on the way, or else the one after its last."""
     assignment = family.assignments[rank]
     last = (-1.0, 0, 0) if fresh else (family.regrets[rank], family.places[rank], family.values[rank])
     best = (np.inf, -1, 0)
     for place in range(family.depths[rank] - 1, -1, -1):
-        size = _fill_row(peeled, place, assignment, row)
+        size = len(values_of(peeled.flat, peeled.variables[place]))
+        if len(lists.keys):
+            _look_up_row(lists, place, assignment, row[:size])
+        else:
+            _fill_row(peeled, place, assignment, row[:size])
         chosen = 0
         for value in range(1, size):
             chosen = value if row[value] < row[chosen] else chosen
         assignment[peeled.variables[place]] = chosen
-        for value in range(size):
+        for value in range(size if place >= lowest else 0):
             successor = (row[value] - row[chosen], place, value)
             if value != chosen and last < successor < best:
                 best = successor
@@ -96,11 +130,10 @@ def _queue_successor(peeled: Peeled, family: Family, rank: int, fresh: bool, row
 
 
 @hot
-def _fill_row(peeled: Peeled, place: int, assignment: Array, row: Array) -> int:
-    """A bucket's cost for each value of its variable, given the later variables. Gives how many there are."""
+def _fill_row(peeled: Peeled, place: int, assignment: Array, row: Array) -> None:
+    """A bucket's cost for each value of its variable, given the later variables."""
     flat, variable = peeled.flat, peeled.variables[place]
-    first = flat.value_starts[variable]
-    size: int = flat.value_starts[variable + 1] - first
+    first, size = flat.value_starts[variable], len(row)
     for value in range(size):
         row[value] = flat.unary[first + value]
     for at in range(peeled.table_starts[place], peeled.table_starts[place + 1]):
@@ -114,7 +147,22 @@ def _fill_row(peeled: Peeled, place: int, assignment: Array, row: Array) -> int:
         cell += flat.cell_starts[table]
         for value in range(size):
             row[value] += flat.cells[cell + value * stride]
-    return size
+
+
+@hot
+def _look_up_row(lists: Lists, place: int, assignment: Array, row: Array) -> None:
+    """As `_fill_row`. A value that is not listed is forbidden."""
+    clusters, key, shift = lists.clusters, 0, 0
+    for at in range(clusters.starts[place], clusters.starts[place + 1]):
+        key |= assignment[clusters.variables[at]] * (1 << shift) if shift else 0
+        shift += clusters.bits[clusters.variables[at]]
+    low, high = lists.starts[place], lists.starts[place + 1]
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if lists.keys[middle] < key else (low, middle)
+    for value in range(len(row)):
+        listed = low < lists.starts[place + 1] and lists.keys[low] == key + value
+        row[value], low = lists.costs[low] if listed else np.inf, low + listed
 
 
 @inner

@@ -31,7 +31,6 @@ class Brief(NamedTuple):
     """The operators here that are asked from elsewhere."""
     together: Mapping[int, tuple[int, ...]]
     """For some operators, the places of the inputs to ask all at once."""
-    horizon: float
     threads: int
     budget: int
     block: int | None
@@ -62,7 +61,7 @@ def brief_for(placed: Placed, site: int, options: Options, threads: int) -> Brie
     share = (options.memory - graph.bytes) // len({HOME, *sites})
     budget = sum(operator.bytes for operator in operators) + share
     running = (threads, budget, options.block, options.compiled, options.listener is not None)
-    return Brief(tuple(operators), tuple(actors), tuple(sorted(offered)), together, graph.horizon, *running)
+    return Brief(tuple(operators), tuple(actors), tuple(sorted(offered)), together, *running)
 
 
 class Model(NamedTuple):

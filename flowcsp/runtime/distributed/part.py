@@ -51,7 +51,7 @@ class Part(Context):
 
     def __init__(self, site: int, network: Network, brief: Brief, send: Send) -> None:
         porter = Operator("porter", RELAYS, brief.operators[-1].scope, brief.offered, 0)
-        self.graph = Graph(network, "", (*brief.operators, porter), (*brief.actors, -1), 0, (), brief.horizon)
+        self.graph = Graph(network, "", (*brief.operators, porter), (*brief.actors, -1), 0)
         super().__init__(self.graph, brief.threads, brief.budget, brief.block, brief.compiled)
         self.site = site
         self.news = News()

@@ -1,0 +1,207 @@
+"""Ranking over bounded buckets: ask for a few tuples of each, and for more until the answer is proved."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flowcsp.errors import BudgetError
+from flowcsp.graph.graph import Operator
+from flowcsp.graph.protocol import Block, Channel, Next, Whole
+from flowcsp.kernels.algebra import Array
+from flowcsp.kernels.compiled.unpeeling import Cores, extend, family_of
+from flowcsp.kernels.flat import Peeled
+from flowcsp.kernels.layers import ROW, Lists, bytes_of_room, room_for
+from flowcsp.operators.base import Behaviour
+from flowcsp.operators.bounded import Bounds, Complete, Kept
+from flowcsp.operators.context import Context, GiveWay
+from flowcsp.operators.peeled import BRIEF, STEP
+
+FIRST_WIDTH = 64
+GROWTH = 4
+NEAR, FAR = 2, 10
+"""Rounds to go, at the pace of the last."""
+OVERRUN = 6
+
+
+@dataclass
+class Component:
+    """What is known of one tree of the forest. Costs are excesses over its share of the floor."""
+
+    channel: Channel
+    width: int
+    best: float = math.inf
+    horizon: float = 0.0
+    """The tuples that are kept make up all its solutions under this."""
+    kept: tuple[Kept, ...] = ()
+    cramped: bool = False
+    """Whether the horizon is owed to the width, and not to a ceiling."""
+
+    @property
+    def least(self) -> float:
+        return min(self.best, self.horizon)
+
+
+class Rank(Behaviour):
+    """The first input gives the bounds, and the rest are the roots.
+
+    A narrow round finds good solutions. They set the ceiling of the next, wider one, and so on until no
+    tuple under the ceiling is dropped. It gives way when the next round could pass its `effort`, in tuples.
+    """
+
+    def __init__(self, operator: Operator, inputs: Sequence[Channel], context: Context) -> None:
+        super().__init__(operator, inputs, context)
+        self.scorer, self.sizes = context.network.scorer, np.array(context.network.sizes)
+        self.rows = np.empty(0, ROW)
+        self.components = [Component(root, FIRST_WIDTH) for root in inputs[1:]]
+        self.key = np.isin(self.scope, operator.settings.get("chosen", self.scope))
+        self.known = Block(np.empty((0, len(self.scope)), dtype=np.int32), np.empty(0), -math.inf)
+        """Distinct solutions, best first. No other is under the bound, so those up to it are proved."""
+        self.ranked = 0
+        """How many solutions have been asked of the tuples that are now kept."""
+        self.made = self.last_round = self.held = 0
+        self.last_bound = -math.inf
+        """As it stood before the last round."""
+
+    async def next(self, request: Next) -> Block:
+        bounds = await self.inputs[0].ask(Whole[Bounds]())
+        limit = math.inf if request.limit is None else request.limit
+        wanted = request.start + request.count
+        while (proved := self._proved()) <= request.start and self.known.bound < limit:
+            try:
+                await (
+                    self._rank(bounds, wanted) if self.ranked < wanted else self._widen(bounds, wanted, limit)
+                )
+            except (BudgetError, MemoryError):
+                raise GiveWay(self.known) from None
+        stop = min(wanted, proved)
+        costs = self.known.costs[request.start : stop]
+        return Block(
+            self.known.tuples[request.start : stop], costs, self.known.bound if stop == proved else costs[-1]
+        )
+
+    def _proved(self) -> int:
+        return int(np.searchsorted(self.known.costs, self.known.bound, "right"))
+
+    async def _widen(self, bounds: Bounds, wanted: int, limit: float) -> None:
+        """Ask again of each component that may hide one of the wanted solutions."""
+        context, settings, grid = self.context, self.operator.settings, self.scorer.grid
+        counts = context.progress.counts
+        target = min(limit, settings["ceiling"], *self.known.costs[wanted - 1 : wanted])
+        if not self._worth_a_round(target):
+            raise GiveWay(self.known)
+        if not len(self.rows):
+            rows = int(
+                min(OVERRUN * settings["effort"], (context.budget - context.taken) // 2 // ROW.itemsize)
+            )
+            context.charge(rows * ROW.itemsize)
+            self.rows = np.empty(rows, ROW)
+        target = math.ceil(target / grid) * grid - bounds.floor
+        before, least = counts["tuples"], sum(component.least for component in self.components)
+        slack = max(0, target - sum(component.best for component in self.components))
+        for component in self.components:
+            ceiling = self._rounded_up(
+                component, min(component.least + target - least, component.best + slack)
+            )
+            if component.horizon < ceiling:
+                least -= component.least
+                await self._look_again(component, ceiling)
+                least += component.least
+        self.last_round = counts["tuples"] - before
+        self.made, self.last_bound = self.made + self.last_round, self.known.bound
+
+    def _worth_a_round(self, target: float) -> bool:
+        """Effort stretches where the bound is closing in on the target, and shrinks where it is not."""
+        gap, rise = target - self.known.bound, self.known.bound - self.last_bound
+        effort = self.operator.settings["effort"]
+        if gap <= NEAR * rise:
+            effort *= OVERRUN
+        elif gap > FAR * rise and len(self.known.costs):
+            effort /= OVERRUN
+        return bool(self.made + GROWTH * self.last_round <= effort)
+
+    async def _look_again(self, component: Component, ceiling: float) -> None:
+        """Once there is a solution, those that tie with the ceiling are not sought."""
+        scorer, width = self.scorer, component.width * (GROWTH if component.cramped else 1)
+        margin = 0 if component.best == math.inf else 1 - scorer.grid if scorer.whole else scorer.tolerance
+        ceiling -= margin
+        self.context.charge(needed := bytes_of_room(width, self.sizes))
+        try:
+            request = Complete(
+                np.zeros(1, np.int64), np.zeros(1), ceiling, room_for(width, self.sizes), self.rows
+            )
+            found = await component.channel.ask(request)
+        finally:
+            self.context.charge(-needed)
+        if found.rests[0] <= component.best and found.rests[0] < ceiling:
+            component.best, component.kept, component.horizon = float(found.rests[0]), found.kept, 0.0
+        horizon = min(ceiling, found.horizon) + (0 if scorer.whole else margin)
+        component.horizon = max(component.horizon, self._rounded_up(component, horizon))
+        component.width, component.cramped, self.ranked = width, found.horizon < math.inf, 0
+
+    def _rounded_up(self, component: Component, excess: float) -> float:
+        """Where costs are whole, so is the difference between two solutions."""
+        if self.scorer.whole and component.best < math.inf and abs(excess) < math.inf:
+            return component.best + math.ceil(excess - component.best)
+        return excess
+
+    async def _rank(self, bounds: Bounds, wanted: int) -> None:
+        """Take the best solutions of the tuples that are kept in with those known."""
+        components, context = self.components, self.context
+        least = bounds.floor + sum(component.least for component in components)
+        bound = least + min(c.horizon - c.least for c in components) if least < math.inf else least
+        if bound >= self.operator.settings["ceiling"]:
+            bound = math.inf
+        tuples, costs, _ = self.known
+        if (best := bounds.floor + sum(component.best for component in components)) < math.inf:
+            needed = wanted * (16 * len(context.network.sizes) + 160)
+            context.charge(needed - self.held)
+            self.held = needed
+            more, more_costs = await self._enumerate(bounds, best, wanted)
+            bound = min(bound, more_costs[-1]) if len(more_costs) == wanted else bound
+            tuples, costs = await context.run(
+                16 * more.size,
+                self._merged,
+                np.concatenate([tuples, more]),
+                np.concatenate([costs, more_costs]),
+            )
+        given = self._proved()
+        self.known, self.ranked = Block(tuples, costs, max(bound, self.known.bound)), wanted
+        if given < len(costs):
+            context.progress.incumbent = tuples[given]
+        context.progress.bound = float(min([self.known.bound, *costs[given : given + 1]]))
+
+    async def _enumerate(self, bounds: Bounds, best: float, wanted: int) -> tuple[Array, Array]:
+        context, clusters = self.context, bounds.clusters
+        kept = [part for component in self.components for part in component.kept]
+        lists = await context.run(64 * sum(len(part.keys) for part in kept), _lists_of, bounds, kept)
+        order, columns = clusters.variables[clusters.starts[:-2]], len(clusters.bits)
+        buckets = Peeled(bounds.minis.flat, order, np.zeros(len(order) + 1, np.int64), order[:0])
+        family, start = (
+            family_of(wanted, columns),
+            Cores(np.zeros((1, columns), np.int32), np.full(1, best), math.inf),
+        )
+        lowest = len(order) - int(self.key.sum())
+        row, tolerance = np.empty(1 << clusters.bits.max()), self.scorer.tolerance
+        for first in range(0, wanted, at_once := max(1, STEP // columns)):
+            stop = min(first + at_once, wanted)
+            arguments = buckets, lists, family, start, stop, lowest, tolerance, row
+            await context.step(extend, *arguments, brief=(stop - first) * len(order) <= BRIEF)
+        made = family.counts[0]
+        return family.assignments[:made, self.scope], family.totals[:made]
+
+    def _merged(self, tuples: Array, costs: Array) -> tuple[Array, Array]:
+        """The proved solutions as they stand, and then the best of each other key."""
+        proved, firsts = self._proved(), dict[bytes, int]()
+        keys = np.ascontiguousarray(tuples[:, self.key])
+        for at in [*range(proved), *(proved + np.argsort(costs[proved:], kind="stable")).tolist()]:
+            firsts.setdefault(keys[at].tobytes(), at)
+        return tuples[list(firsts.values())], costs[list(firsts.values())]
+
+
+def _lists_of(bounds: Bounds, kept: Sequence[Kept]) -> Lists:
+    places, keys, rests = map(np.concatenate, zip(*kept, strict=True))
+    order = np.lexsort((keys, places))
+    starts = np.searchsorted(places[order], np.arange(len(bounds.clusters.minis)))
+    return Lists(bounds.clusters, starts, keys[order], rests[order])
