@@ -14,7 +14,7 @@ from flowcsp.compilers import portfolio
 from flowcsp.compilers.passes import plans, shifting
 from flowcsp.operators import bounded, edac, widening
 
-NO_TABLES = {"AT_ONCE": -1, "QUICK": -1, "REACH": -1, "NEAR_ENOUGH": -1}
+NO_TABLES = {"AT_ONCE": -1, "QUICK": -1, "REACH": -1}
 WEAK_BOUNDS = {"TIGHT": -1e9, "FEWEST_VARIABLES": 0, "MINI_CELLS_A_SECOND": 3000, "FIRST_WIDTH": 1}
 BRIEF = {"WORK_A_SECOND": 1e4, "TUPLES_A_SECOND": 1e3}
 ROADS = {

@@ -21,12 +21,12 @@ from flowcsp.kernels.algebra import Array
 from flowcsp.kernels.flat import Flat
 from flowcsp.model.flattening import flatten, shape_of
 from flowcsp.model.network import Network
-from flowcsp.structure.hunt import Hunt, buckets_along
+from flowcsp.structure.hunt import SECONDS_A_CELL, Hunt, buckets_along
 from flowcsp.text import figure
 
 AT_ONCE = 0.008
 """Seconds of tables that are not worth trying to avoid."""
-QUICK = 0.05
+QUICK = 0.2
 """The same, once time has gone into the order."""
 GLANCE = 0.004
 """The most seconds of shifting before the first choice."""
@@ -40,9 +40,7 @@ GROWTH = 4
 LESSER = 0.125
 """The share of a turn for the method that is behind."""
 REACH = 0.5
-"""Tables are used once they would take no more than this share of a turn."""
-NEAR_ENOUGH = 0.125
-"""Or no more than these seconds."""
+"""Tables are used once they are quick, or would take no more than this share of a turn."""
 LAST_TURN = 100.0
 HOPELESS = 1e6
 """Seconds of tables from which nothing is gained by interrupting a long search again."""
@@ -53,9 +51,12 @@ class Turn:
     planner: Planner
     whole: Flat
     """The network, with every solution."""
+    stated_floor: float
+    """Its floor before any cost was shifted."""
     order: Array
     """Of all its variables."""
     seconds: float
+    hunted: float = 0.0
     searched: float = -math.inf
     """The bound that the last search proved."""
     narrowed: float = -math.inf
@@ -85,7 +86,7 @@ class Turn:
             return turn.begin()
 
         seconds = self.seconds * (LESSER if self.narrowed > self.searched else 1)
-        hopeless = self.narrowed == -math.inf and self.planner.buckets.cells.sum() > HOPELESS * 1e9
+        hopeless = self.narrowed == -math.inf and self._on_tables() > HOPELESS
         seconds = math.inf if self.seconds > (FIRST_TURN * GROWTH if hopeless else LAST_TURN) else seconds
         effort = f"for about {seconds:.2g} s" if seconds < math.inf else "to the end"
         graph = self._finished(self.planner.search(seconds), f"search {effort}, as {why or self._too_wide()}")
@@ -93,8 +94,8 @@ class Turn:
 
     def begin(self) -> Graph:
         seconds = min(self.seconds, LAST_TURN)
-        turn, hunt = self._pruned(seconds / 4)._hunting(seconds / 6)
-        if hunt.seconds <= max(REACH * seconds, NEAR_ENOUGH) and (
+        turn = self._pruned(seconds / 4)._hunting(seconds / 6)
+        if turn._on_tables() <= max(REACH * seconds, QUICK) and (
             graph := turn.tables("they have come within reach")
         ):
             return graph
@@ -114,19 +115,22 @@ class Turn:
     def _pruned(self, seconds: float) -> "Turn":
         planner = self.planner
         checkpoint, scorer = planner.options.checkpoint, planner.network.scorer
-        flat = shifted(planner.flat, planner.ceiling, scorer, seconds, checkpoint)
+        flat = shifted(planner.flat, planner.ceiling, scorer, seconds, checkpoint, self.stated_floor)
         buckets = buckets_along(shape_of(flat), self.order)
         return replace(self, planner=replace(planner, flat=flat, buckets=buckets))
 
-    def _hunting(self, seconds: float) -> tuple["Turn", Hunt]:
+    def _hunting(self, seconds: float) -> "Turn":
+        """Unless an earlier hunt had as long, on much the same network."""
         planner = self.planner
+        if seconds <= self.hunted and len(planner.flat.unary) > 0.9 * len(self.whole.unary):
+            return self
         shape, checkpoint = shape_of(planner.flat), planner.options.checkpoint
         hunt = min(
             (Hunt(shape, checkpoint, start) for start in (planner.buckets.order, None)), key=lambda h: h.cells
         )
         hunt.improve(seconds)
         order = np.concatenate([np.setdiff1d(self.order, hunt.best.order), hunt.best.order])
-        return replace(self, planner=replace(planner, buckets=hunt.best), order=order), hunt
+        return replace(self, planner=replace(planner, buckets=hunt.best), order=order, hunted=seconds)
 
     def _finished(self, graph: Graph, why: str) -> Graph:
         graph, ceiling = replace(graph, notes=(f"chosen by auto: {why}", *graph.notes)), self.planner.ceiling
@@ -136,6 +140,9 @@ class Turn:
         return replace(
             graph, notes=notes, horizon=ceiling, sequel=lambda outcome: self._knowing(outcome).begin()
         )
+
+    def _on_tables(self) -> float:
+        return float(self.planner.buckets.cells.sum()) * SECONDS_A_CELL
 
     def _too_wide(self) -> str:
         cells = self.planner.buckets.cells.sum()
@@ -147,9 +154,16 @@ def first_graph(network: Network, options: Options) -> Graph:
     flat = pruned(flatten(network), scorer.beyond)
     hunt = Hunt(shape_of(flat), checkpoint)
 
-    def turn_on(flat: Flat) -> Turn:
-        buckets = buckets_along(shape_of(flat), hunt.best.order)
-        return Turn(Planner(network, options, flat, buckets, scorer.beyond), flat, buckets.order, FIRST_TURN)
+    def turn_on(whole: Flat) -> Turn:
+        buckets = buckets_along(shape_of(whole), hunt.best.order)
+        return Turn(
+            Planner(network, options, whole, buckets, scorer.beyond),
+            whole,
+            flat.floor[0],
+            buckets.order,
+            FIRST_TURN,
+            hunt.spent,
+        )
 
     if hunt.seconds <= AT_ONCE and (graph := turn_on(flat).tables("they are quick")):
         return graph

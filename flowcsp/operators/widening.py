@@ -20,8 +20,8 @@ from flowcsp.operators.peeled import BRIEF, STEP
 
 FIRST_WIDTH = 64
 GROWTH = 4
-NEAR, FAR = 2, 10
-"""Rounds to go, at the pace of the last."""
+NEAR = 4
+"""Rounds to go, at the pace of the last, from which the effort stretches by `OVERRUN`."""
 OVERRUN = 6
 
 
@@ -112,13 +112,8 @@ class Rank(Behaviour):
         self.made, self.last_bound = self.made + self.last_round, self.known.bound
 
     def _worth_a_round(self, target: float) -> bool:
-        """Effort stretches where the bound is closing in on the target, and shrinks where it is not."""
         gap, rise = target - self.known.bound, self.known.bound - self.last_bound
-        effort = self.operator.settings["effort"]
-        if gap <= NEAR * rise:
-            effort *= OVERRUN
-        elif gap > FAR * rise and len(self.known.costs):
-            effort /= OVERRUN
+        effort = self.operator.settings["effort"] * (OVERRUN if gap <= NEAR * rise else 1)
         return bool(self.made + GROWTH * self.last_round <= effort)
 
     async def _look_again(self, component: Component, ceiling: float) -> None:

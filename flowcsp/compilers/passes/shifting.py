@@ -57,9 +57,19 @@ def pruned(flat: Flat, ceiling: float) -> Flat:
     return flat if keep.all() else restricted(flat, keep)
 
 
-def shifted(flat: Flat, ceiling: float, scorer: Scorer, seconds: float, checkpoint: Checkpoint) -> Flat:
-    """A pruned copy with a higher floor. Shifting stops when it stalls, or after about `seconds`."""
-    flat, start, rounds, laid_out = copied(flat), flat.floor[0], 2, None
+def shifted(
+    flat: Flat,
+    ceiling: float,
+    scorer: Scorer,
+    seconds: float,
+    checkpoint: Checkpoint,
+    start: float | None = None,
+) -> Flat:
+    """A pruned copy with a higher floor. Shifting stops when it stalls, or after about `seconds`.
+
+    To go on from earlier shifting, give the floor at its `start`.
+    """
+    flat, start, rounds, laid_out = copied(flat), flat.floor[0] if start is None else start, 2, None
     while len(flat.sources):
         a_round = 1e-9 * int(np.diff(flat.cell_starts) @ np.diff(flat.scope_starts)) + 7e-8 * len(flat.scopes)
         rounds = min(rounds, int(seconds / a_round), math.ceil(0.1 / a_round))

@@ -14,7 +14,7 @@ RUN = 256
 
 
 class Walk(NamedTuple):
-    """The way through a table, in the order of the cells of another, the *frame*."""
+    """The way through a table, in the order of a larger one's cells."""
 
     strides: Array
     """By variable, in the table. All zeros between walks."""
@@ -32,7 +32,9 @@ class Room(NamedTuple):
 def room_for(flat: Flat, most_cells: int) -> Room:
     """For buckets of up to that many cells, in all their mini-buckets together."""
     offsets = np.empty((2, most_cells), np.int64)
-    return Room(Walk(np.zeros_like(flat.value_starts), *offsets), np.empty(most_cells), np.empty(most_cells))
+    return Room(
+        Walk(np.zeros_like(flat.value_starts), *offsets), np.empty(most_cells), np.empty(2 * most_cells)
+    )
 
 
 @uniform
@@ -49,12 +51,8 @@ def eliminate(buckets: Peeled, first: int, stop: int, room: Room, grid: float) -
         unary = values_of(flat, variable)
         while last < stop and peeled.variables[last] == variable:
             product = _product_of(flat, lead + last, start, len(unary), products)
-            cells = len(product) // len(unary)
-            for value in range(len(unary)):
-                for cell in range(value * cells, (value + 1) * cells):
-                    product[cell] = unary[value] if last == first else 0.0
-            for at in range(peeled.table_starts[last], peeled.table_starts[last + 1]):
-                _add_table(flat, peeled.tables[at], lead + last, variable, product, walk)
+            tables = peeled.tables[peeled.table_starts[last] : peeled.table_starts[last + 1]]
+            _combine(flat, tables, lead + last, variable, last == first, product, marginals, walk)
             last += 1
         if last > first + 1:
             _match(flat, lead + first, lead + last, variable, products, marginals, walk, grid)
@@ -67,6 +65,55 @@ def eliminate(buckets: Peeled, first: int, stop: int, room: Room, grid: float) -
                 for cell in range(len(best)):
                     best[cell] = row[cell] if row[cell] < best[cell] else best[cell]
         first = last
+
+
+@inner
+def _combine(
+    flat: Flat,
+    tables: Array,
+    frame: int,
+    variable: int,
+    priced: bool,
+    product: Array,
+    room: Array,
+    walk: Walk,
+) -> None:
+    """Add up a bucket's tables, and its variable's own costs if it is `priced`.
+
+    The `frame` is its message, whose variables are cut in two. Tables within one side are added up
+    there first, so that many take one pass.
+    """
+    first, stop, unary = flat.scope_starts[frame], flat.scope_starts[frame + 1], values_of(flat, variable)
+    cut, run = _inner_run(flat, first, stop)
+    blocks = len(product) // len(unary) // run
+    early, late = room[: len(unary) * blocks], room[len(unary) * blocks : len(unary) * (blocks + run)]
+    for value in range(len(unary)):
+        for block in range(blocks):
+            early[value * blocks + block] = unary[value] if priced else 0.0
+    for cell in range(len(late)):
+        late[cell] = 0.0
+    for at in range(len(tables)):
+        if not _meets(flat, tables[at], first, cut):
+            _add_table(flat, tables[at], cut, stop, variable, late, walk)
+        elif not _meets(flat, tables[at], cut, stop):
+            _add_table(flat, tables[at], first, cut, variable, early, walk)
+    for block in range(len(early)):
+        cells, costs, base = product[block * run :], late[block // blocks * run :], early[block]
+        for cell in range(run):
+            cells[cell] = base + costs[cell]
+    for at in range(len(tables)):
+        if _meets(flat, tables[at], first, cut) and _meets(flat, tables[at], cut, stop):
+            _add_table(flat, tables[at], first, stop, variable, product, walk)
+
+
+@inner
+def _meets(flat: Flat, table: int, first: int, stop: int) -> bool:
+    """Whether a table has the variable of any of these links."""
+    met = False
+    for link in range(flat.scope_starts[table], flat.scope_starts[table + 1]):
+        for other in range(first, stop):
+            met |= flat.scopes[link] == flat.scopes[other]
+    return met
 
 
 @hot
@@ -93,11 +140,12 @@ def _match(
             walk.strides[other], shared = shared, shared * len(values_of(flat, other))
         walk.strides[other] = max(walk.strides[other], 0)
     walk.strides[variable], shared = shared, shared * size
+    starts = flat.scope_starts[first:]
     for cell in range(count * shared):
         room[cell] = np.inf
     for turn in range(count):
         product = _product_of(flat, first + turn, start, size, products)
-        _visit(flat, first + turn, variable, product, room[turn * shared :], walk, True)
+        _visit(flat, starts[turn], starts[turn + 1], variable, product, room[turn * shared :], walk, True)
     for cell in range(shared):
         total = 0.0
         for turn in range(count):
@@ -108,7 +156,7 @@ def _match(
             total -= share if total < np.inf else 0.0
     for turn in range(count):
         product = _product_of(flat, first + turn, start, size, products)
-        _visit(flat, first + turn, variable, product, room[turn * shared :], walk, False)
+        _visit(flat, starts[turn], starts[turn + 1], variable, product, room[turn * shared :], walk, False)
     walk.strides[variable] = 0
     for link in range(flat.scope_starts[first], flat.scope_starts[first + 1]):
         walk.strides[flat.scopes[link]] = 0
@@ -134,34 +182,32 @@ def absorb(network: Flat, its_links: Links, room: Room, member: Array, left: Arr
                 shared += member[flat.scopes[other]] == table
             cells = cells_of(flat, host)
             if host != table and left[host] and shared == len(scope) and len(cells) <= len(walk.inner):
-                _add_table(flat, table, host, len(flat.value_starts) - 1, cells, walk)
+                first, stop = flat.scope_starts[host], flat.scope_starts[host + 1]
+                _add_table(flat, table, first, stop, len(flat.value_starts) - 1, cells, walk)
                 left[table] = False
                 break
 
 
 @inner
-def _add_table(flat: Flat, table: int, frame: int, apart: int, target: Array, walk: Walk) -> None:
+def _add_table(flat: Flat, table: int, first: int, stop: int, apart: int, target: Array, walk: Walk) -> None:
     stride = 1
     for link in range(flat.scope_starts[table + 1] - 1, flat.scope_starts[table] - 1, -1):
         walk.strides[flat.scopes[link]] = stride
         stride *= len(values_of(flat, flat.scopes[link]))
-    _visit(flat, frame, apart, target, cells_of(flat, table), walk, False)
+    _visit(flat, first, stop, apart, target, cells_of(flat, table), walk, False)
     for link in range(flat.scope_starts[table], flat.scope_starts[table + 1]):
         walk.strides[flat.scopes[link]] = 0
 
 
 @inner
 def _visit(
-    flat: Flat, frame: int, apart: int, large: Array, small: Array, walk: Walk, lowering: bool
+    flat: Flat, first: int, stop: int, apart: int, large: Array, small: Array, walk: Walk, lowering: bool
 ) -> None:
     """Add `small` into `large`, or lower it to the best of it.
 
-    `large` has the frame's cells once for each value of the variable `apart`; `small` has the walk's strides.
+    `large` is a table of the variable `apart` and those of these links. `small` has the walk's strides.
     """
-    first, stop = flat.scope_starts[frame], flat.scope_starts[frame + 1]
-    cut, run = stop, 1
-    while cut > first and (run == 1 or run * len(values_of(flat, flat.scopes[cut - 1])) <= RUN):
-        cut, run = cut - 1, run * len(values_of(flat, flat.scopes[cut - 1]))
+    cut, run = _inner_run(flat, first, stop)
     blocks = _list_offsets(flat, first, cut, walk.strides, walk.outer)
     _list_offsets(flat, cut, stop, walk.strides, walk.inner)
     for value in range(len(large) // (blocks * run)):
@@ -170,11 +216,20 @@ def _visit(
             others = small[value * walk.strides[apart] + walk.outer[block] :]
             if lowering:
                 for cell in range(run):
-                    best = others[walk.inner[cell]]
-                    others[walk.inner[cell]] = cells[cell] if cells[cell] < best else best
+                    if cells[cell] < others[walk.inner[cell]]:
+                        others[walk.inner[cell]] = cells[cell]
             else:
                 for cell in range(run):
                     cells[cell] += others[walk.inner[cell]]
+
+
+@hot
+def _inner_run(flat: Flat, first: int, stop: int) -> tuple[int, int]:
+    """Of these links, the first that the inner loop goes through, and the cells that it goes through."""
+    run = 1
+    while stop > first and (run == 1 or run * len(values_of(flat, flat.scopes[stop - 1])) <= RUN):
+        stop, run = stop - 1, run * len(values_of(flat, flat.scopes[stop - 1]))
+    return stop, run
 
 
 @hot
