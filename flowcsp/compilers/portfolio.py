@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flowcsp.compilers.options import Options
-from flowcsp.compilers.passes.plans import SMALL_BUCKET, Planner
+from flowcsp.compilers.passes.plans import Planner
 from flowcsp.compilers.passes.shifting import looks_tight, pruned, shifted
 from flowcsp.compilers.passes.substitution import substitute
 from flowcsp.graph.graph import Graph, Outcome
@@ -30,8 +30,8 @@ QUICK = 0.2
 """The same, once time has gone into the order."""
 GLANCE = 0.004
 """The most seconds of shifting before the first choice."""
-MANY_WIDE = 110
-"""Large buckets from which a better order repays itself before anything is tried."""
+MANY, LARGE = 110, 1 << 14
+"""The buckets, of how many cells, from which a better order repays itself before anything is tried."""
 FIRST_HUNT = 0.06
 FIRST_TRY = 0.03
 """Seconds of bounded tuples, ahead of the turns."""
@@ -170,7 +170,7 @@ def first_graph(network: Network, options: Options) -> Graph:
     raised = shifted(flat, scorer.beyond, scorer, min(hunt.seconds / 10, GLANCE), checkpoint)
     if looks_tight(flat, raised):
         return turn_on(raised).search("shifting costs all but closes the gap")
-    if network.chosen is not None or np.count_nonzero(hunt.best.cells > SMALL_BUCKET) >= MANY_WIDE:
+    if network.chosen is not None or np.count_nonzero(hunt.best.cells > LARGE) >= MANY:
         hunt.improve(FIRST_HUNT)
         if hunt.seconds <= QUICK and (graph := turn_on(flat).tables("they are quick")):
             return graph

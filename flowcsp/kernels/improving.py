@@ -1,4 +1,8 @@
-"""Large neighbourhood search: free a few connected variables of a solution, and solve for them exactly."""
+"""Local search, of two kinds by turns.
+
+One frees a few connected variables of a solution and solves for them exactly, which gets past hard
+constraints. The other anneals, which crosses plateaus where every variable is tied to most others.
+"""
 
 import math
 
@@ -7,6 +11,7 @@ import numpy as np
 from flowcsp.kernels.algebra import Array
 from flowcsp.kernels.compiled.hybrid import search
 from flowcsp.kernels.flat import Flat, Links
+from flowcsp.kernels.reheating import Reheater
 from flowcsp.kernels.soft import begin, soft_of
 
 PATIENCE = 1 << 17
@@ -25,15 +30,20 @@ class Improver:
         self._owners = np.repeat(np.arange(len(self.assignment)), np.diff(flat.value_starts))
         self._random = np.random.default_rng(seed)
         self._size = 8.0
+        self._reheater = Reheater(flat, links, margin, self._random)
 
     @property
     def work(self) -> int:
         return int(self._soft.cursor[0]["work"])
 
     def improve(self, effort: int) -> None:
-        until = self.work + effort
+        until = self.work + effort // 2
         while self.work < until:
             self._try_one()
+        if self.cost < math.inf:
+            spent = self.work - until + effort // 2
+            self.assignment, self.cost = self._reheater.cool(self.assignment, self.cost, spent)
+            self._soft.cursor["work"] += spent
 
     def _try_one(self) -> None:
         flat, soft = self._flat, self._soft

@@ -20,7 +20,7 @@ from flowcsp.model.flattening import only_free, shape_of, unflatten
 from flowcsp.model.network import Network
 from flowcsp.structure.hunt import buckets_along
 
-SMALL_BUCKET = 1 << 14
+SMALL_BUCKET = 1 << 16
 """Cells under which a bucket is peeled ahead of tables."""
 WORK_A_SECOND = 3e7
 SHIFTING = 0.2
