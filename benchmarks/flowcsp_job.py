@@ -15,8 +15,6 @@ from flowcsp.formats import READERS
 
 GRACE = 2.0
 """Seconds after its limit that flowcsp has to stop by itself. An answer in that time is still a miss."""
-SIDE = 14
-GRID = [(v, v + 1) for v in range(SIDE**2) if (v + 1) % SIDE] + [(v, v + SIDE) for v in range(SIDE**2 - SIDE)]
 LAZY_IMPORTS = ("goatd", "numba")
 
 
@@ -52,9 +50,10 @@ def warm_up(suffix: str, options: dict[str, Any]) -> None:
     chosen = options.get("method", "auto")
     drills = [
         (_clique(4), 66, ["cte"]),  # Long enough for the compiled reader; many cells, but small messages.
-        (GRID, 2, ["cte", "auto", chosen]),
+        (_grid(14, 14), 2, ["cte", "auto", chosen]),
+        (_grid(15, 40), 2, [chosen]),  # Enough large buckets to be worth a better order.
         (_clique(14), 4, [chosen]),  # Wide enough to be worth pruning or searching.
-        (_clique(8), 16, [chosen]),  # Search alone proves this one, and goes on to rank it.
+        (_clique(6), 40, [chosen]),  # Search alone proves this one, and goes on to rank it.
     ]
     write, name = (_uai, "warm.uai") if suffix in (".uai", ".lg", ".bif") else (_wcsp, "warm.wcsp")
     with tempfile.TemporaryDirectory() as scratch:
@@ -71,6 +70,13 @@ def warm_up(suffix: str, options: dict[str, Any]) -> None:
 
 def _clique(count: int) -> list[tuple[int, int]]:
     return list(itertools.combinations(range(count), 2))
+
+
+def _grid(width: int, height: int) -> list[tuple[int, int]]:
+    count = width * height
+    return [(v, v + 1) for v in range(count) if (v + 1) % width] + [
+        (v, v + width) for v in range(count - width)
+    ]
 
 
 def _uai(edges: Sequence[tuple[int, int]], size: int, rng: random.Random) -> str:
