@@ -41,7 +41,7 @@ class Part(NamedTuple):
     node: int
     actor: int
     size: float
-    """The cells of its full table."""
+    """The cells of its full table, or of those of all the buckets that it stands for."""
     cells: float
     """The compiler's estimate of its work."""
     bytes: float
@@ -83,7 +83,7 @@ class Asked(NamedTuple):
     start: int
     """The rank that a "next" starts from."""
     wanted: int
-    """The tuples that a "next" asks for, or the keys of a "lookup"."""
+    """The tuples that a "next" asks for, or the keys of a "lookup" or a "complete"."""
 
 
 class Answered(NamedTuple):

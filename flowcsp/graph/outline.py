@@ -3,6 +3,7 @@
 Every name is made printable here, once, so that no later reader meets a control character.
 """
 
+import math
 from collections.abc import Sequence
 
 from flowcsp.graph.events import Part, Planned, now
@@ -19,10 +20,11 @@ TIMES = " ⊗ "
 
 
 def outline(graph: Graph) -> Planned:
-    network = graph.network
+    network, size_of = graph.network, graph.network.sizes.__getitem__
     parts: list[Part] = []
     for operator, actor in zip(graph.operators, graph.actors, strict=True):
         scope = operator.scope
+        size = operator.cells if operator.form == "bounded" else math.prod(map(size_of, scope))
         parts.append(
             Part(
                 operator.kind,
@@ -33,12 +35,12 @@ def outline(graph: Graph) -> Planned:
                 tuple(map(int, operator.inputs)),
                 int(operator.node),
                 actor,
-                float(min(network.cells_of(scope), COUNTLESS)),
-                float(min(operator.cells, COUNTLESS)),
-                float(min(operator.bytes, COUNTLESS)),
+                _as_float(size),
+                _as_float(operator.cells),
+                _as_float(operator.bytes),
             )
         )
-    shown = sorted({variable for part in parts for variable in part.scope})
+    shown = sorted(set().union(*[part.scope for part in parts]))
     variables = {v: (printable(network.name_of(v)), _labels(network, v)) for v in shown}
     notes = tuple(map(printable, graph.notes))
     semiring = printable(network.problem.semiring.name)
@@ -48,6 +50,10 @@ def outline(graph: Graph) -> Planned:
 def scope_text(plan: Planned, part: Part, most: int = COLUMNS) -> str:
     names = [plan.variables[variable][0] for variable in part.scope[:most]]
     return ",".join(names) + (f" +{part.arity - len(names):,}" if part.arity > len(names) else "")
+
+
+def _as_float(count: int) -> float:
+    return float(count) if count < COUNTLESS else COUNTLESS
 
 
 def _title(operator: Operator, earlier: Sequence[Part]) -> str:

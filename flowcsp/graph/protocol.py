@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from flowcsp.kernels.algebra import Array, Cost
+from flowcsp.kernels.layers import Room
 from flowcsp.model.relations import Dense, Scope
 
 Reply = TypeVar("Reply")
@@ -80,6 +81,42 @@ class Whole(Request[Reply]):
     """The whole relation, in the operator's own form: a `Product` for tables, sorted `Rows` for lists."""
 
     verb = "whole"
+
+
+class Kept(NamedTuple):
+    """Tuples that have a completion under the ceiling, and the excess of the best."""
+
+    places: Array
+    keys: Array
+    rests: Array
+
+
+class Completions(NamedTuple):
+    rests: Array
+    """For each key, the excess of the best completion that was found, or infinity."""
+    horizon: float
+    """All is exact under the ceiling and under this, the least total that found no room."""
+    kept: tuple[Kept, ...]
+
+
+@dataclass(slots=True)
+class Complete(Request[Completions]):
+    """Look up packed tuples of the bucket above, each with the excess that it has `spent` so far.
+
+    No bucket makes more than `width` tuples: where more are under the ceiling, it takes the best.
+    """
+
+    verb = "complete"
+    keys: Array
+    spent: Array
+    ceiling: float
+    room: Room
+    free: Array
+    """Rows to work in. They and the room are lent until the reply: fresh memory costs more than the work."""
+
+    @property
+    def width(self) -> int:
+        return len(self.room.keys) - 1
 
 
 class Channel(Protocol):

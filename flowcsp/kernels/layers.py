@@ -94,6 +94,16 @@ def bits_of(sizes: Array) -> Array:
     return bits
 
 
+def fields_of(clusters: Clusters, place: int) -> dict[int, tuple[int, int]]:
+    """For each variable of a bucket, the shift and the mask that take its value from a key."""
+    variables = clusters.variables[clusters.starts[place] : clusters.starts[place + 1]]
+    fields, shift = {}, 0
+    for variable, bits in zip(variables.tolist(), clusters.bits[variables].tolist(), strict=True):
+        fields[variable] = shift, (1 << bits) - 1
+        shift += bits
+    return fields
+
+
 def no_lists() -> Lists:
     none = np.empty(0, dtype=np.int64)
     return Lists(Clusters(none, none, none, none), none, none, np.empty(0))

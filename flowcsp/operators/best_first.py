@@ -32,7 +32,7 @@ class Search(Greedy):
 
     async def _begin(self) -> Fringe:
         hunt, context = await self.dive(), self.context
-        context.progress.incumbent = next(iter(hunt.known()[0]), None)
+        context.progress.offer(*hunt.known())
         cut = self.operator.settings["cut"]
         self.fringe = fringe_at_root(context.algebra, self.terms, cut, hunt.floor, self.ceiling)
         return self.fringe

@@ -6,19 +6,19 @@ buckets, and extends only the tuples that it is sent. `kernels.compiled.narrowin
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Operator
-from flowcsp.graph.protocol import Channel, Request, Whole
+from flowcsp.graph.protocol import Channel, Complete, Completions, Kept, Whole
 from flowcsp.kernels.algebra import Array
 from flowcsp.kernels.compiled import peeling
 from flowcsp.kernels.compiled.narrowing import ascend, descend
 from flowcsp.kernels.flat import Flat, Peeled
-from flowcsp.kernels.layers import ROW, Clusters, Layers, Room
+from flowcsp.kernels.layers import ROW, Clusters, Layers
 from flowcsp.operators.base import Behaviour
 from flowcsp.operators.context import Context
 
@@ -33,42 +33,6 @@ class Bounds(NamedTuple):
     clusters: Clusters
     floor: float
     """No solution costs less."""
-
-
-class Kept(NamedTuple):
-    """Tuples that have a completion under the ceiling, and the excess of the best."""
-
-    places: Array
-    keys: Array
-    rests: Array
-
-
-class Completions(NamedTuple):
-    rests: Array
-    """For each key, the excess of the best completion that was found, or infinity."""
-    horizon: float
-    """All is exact under the ceiling and under this, the least total that found no room."""
-    kept: tuple[Kept, ...]
-
-
-@dataclass(slots=True)
-class Complete(Request[Completions]):
-    """Look up packed tuples of the bucket above, each with the excess that it has `spent` so far.
-
-    No bucket makes more than `width` tuples: where more are under the ceiling, it takes the best.
-    """
-
-    verb = "complete"
-    keys: Array
-    spent: Array
-    ceiling: float
-    room: Room
-    free: Array
-    """Rows to work in. They and the room are lent until the reply: fresh memory costs more than the work."""
-
-    @property
-    def width(self) -> int:
-        return len(self.room.keys) - 1
 
 
 class Bound(Behaviour):

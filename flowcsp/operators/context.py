@@ -70,12 +70,18 @@ class Progress:
     """"cells" of tables gone through, "tuples" made, search "nodes" visited, and so on."""
     incumbent: Array | None = None
     """The best known solution that is not yet delivered, over the last operator's scope."""
+    price: Cost | None = None
+    """The incumbent's cost."""
     bound: Cost | None = None
     """No solution that is not yet delivered is better."""
     complete: Callable[[Array], Array] | None = None
     """Set by a last operator that has more variables than the one that finds incumbents: it adds them."""
     in_hand: Cost | None = None
     """Set by such an operator: its best undelivered solution, which the other's bound knows nothing of."""
+
+    def offer(self, tuples: Sequence[Array] | Array, costs: Sequence[Cost] | Array) -> None:
+        """The first of these, if there is one, is the incumbent."""
+        self.incumbent, self.price = (tuples[0], costs[0]) if len(tuples) else (None, None)
 
 
 class Context:

@@ -75,6 +75,6 @@ class Search(Searcher):
     async def _report(self, hunt: Hunt) -> None:
         progress = self.context.progress
         tuples, costs = await self._news_of(hunt)
-        progress.incumbent = tuples[0] if len(tuples) else None
+        progress.offer(tuples, costs)
         bound = min([hunt.open_bound(), *costs[:1]])
         progress.bound = bound if bound < self.context.algebra.forbidden else None

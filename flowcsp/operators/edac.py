@@ -120,7 +120,7 @@ class Search(Behaviour):
             return
         best = known.costs[done] if len(known.costs) > done else math.inf
         if best < math.inf:
-            progress.incumbent = known.tuples[done]
+            progress.offer(known.tuples[done:], known.costs[done:])
         progress.bound = float(min(run["bound"], best, run["limit"]))
 
     def _with_leaders(self, tree: Tree) -> Block:

@@ -53,7 +53,7 @@ class Search(Greedy):
             raise NoProof("mini-buckets gave a bound but no solution; raise the i-bound, or use bbmb")
         if not hunt.floor < costs[0]:
             return self.block(tuples, costs, 0, 1, ended=False)
-        progress.incumbent = tuples[0]
+        progress.offer(tuples, costs)
         raise NoProof(f"mini-buckets leave {self._gap(costs[0], hunt.floor)}; raise the i-bound, or use bbmb")
 
     def _gap(self, cost: Cost, bound: Cost) -> str:

@@ -59,7 +59,7 @@ class Search(Behaviour):
                 effort = self.operator.settings["steps"]
                 raise NoProof(f"local search has taken its {effort:,} steps, and gives no proof")
             await self._climb_on()
-            progress.incumbent = None if self.best is None else self.best[list(self.scope)]
+            progress.offer([] if self.best is None else [self.best[list(self.scope)]], [self.cost])
         if self.best is None:
             return Block(np.empty((0, len(self.scope)), dtype=np.int64), np.empty(0), algebra.forbidden)
         chosen = self.context.network.chosen

@@ -85,7 +85,8 @@ class Search(Searcher):
                 self.hold(self.bytes_for(1 + sum(len(solutions) for _, solutions in frontier.groups)))
                 frontier.add(hunt.walk.found[0].copy(), hunt.walk.found_costs[0])
                 hunt.walk.marks[FOUND] = 0
-                context.progress.incumbent = next(iter(frontier.groups[0][1].values()))
+                cost, solutions = frontier.groups[0]
+                context.progress.offer([next(iter(solutions.values()))], [cost])
             else:
                 await self.walk_on(hunt, policy)
         members = frontier.members()

@@ -115,7 +115,7 @@ class Merge(Behaviour):
             self.proved, self.attempt = leaders, None
             return
         progress, done = self.context.progress, len(self.proved.costs)
-        progress.incumbent = next(iter(leaders.tuples[done:]), None)
+        progress.offer(leaders.tuples[done:], leaders.costs[done:])
         if not attempt.waiting:
             bounds = [report.found.bound for report in reports if not report.finished]
             progress.bound = min([*bounds, *leaders.costs[done : done + 1], attempt.limit])

@@ -8,13 +8,13 @@ import numpy as np
 
 from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Operator
-from flowcsp.graph.protocol import Block, Channel, Next, Whole
+from flowcsp.graph.protocol import Block, Channel, Complete, Kept, Next, Whole
 from flowcsp.kernels.algebra import Array
 from flowcsp.kernels.compiled.unpeeling import Cores, extend, family_of
 from flowcsp.kernels.flat import Peeled
 from flowcsp.kernels.layers import ROW, Lists, bytes_of_room, room_for
 from flowcsp.operators.base import Behaviour
-from flowcsp.operators.bounded import Bounds, Complete, Kept
+from flowcsp.operators.bounded import Bounds
 from flowcsp.operators.context import Context, GiveWay
 from flowcsp.operators.peeled import BRIEF, STEP
 
@@ -164,7 +164,7 @@ class Rank(Behaviour):
         given = self._proved()
         self.known, self.ranked = Block(tuples, costs, max(bound, self.known.bound)), wanted
         if given < len(costs):
-            context.progress.incumbent = tuples[given]
+            context.progress.offer(tuples[given:], costs[given:])
         context.progress.bound = float(min([self.known.bound, *costs[given : given + 1]]))
 
     async def _enumerate(self, bounds: Bounds, best: float, wanted: int) -> tuple[Array, Array]:

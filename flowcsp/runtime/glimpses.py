@@ -3,29 +3,32 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import islice, product
-from typing import NamedTuple
+from typing import TypeAlias
 
 from flowcsp.graph.events import Figure, Sample
-from flowcsp.graph.graph import Graph
+from flowcsp.graph.graph import Graph, Operator
 from flowcsp.graph.outline import COLUMNS, COUNTLESS
-from flowcsp.graph.protocol import Block, Lookup, Matches, Product
+from flowcsp.graph.protocol import Block, Complete, Completions, Lookup, Matches, Product
 from flowcsp.kernels.algebra import Array, Cost
+from flowcsp.kernels.layers import Clusters, fields_of
 from flowcsp.kernels.rows import Rows
 from flowcsp.model.relations import Dense, Scope
 from flowcsp.text import printable
 
+POSITIONS = 48
+"""What the sample of a reply may hold in all, where its first tuples are not its best."""
 
-class Glimpse(NamedTuple):
-    tuples: int = 0
-    bytes: int = 0
-    bound: Figure | None = None
-    sample: Sample = ()
+Glimpse: TypeAlias = tuple[int, int, Figure | None, Sample]
+"""The last four fields of `Answered`."""
+NOTHING: Glimpse = (0, 0, None, ())
 
 
 class Viewer:
     """Everything that it gives is copied out, since a reply's memory may be used again."""
 
     def __init__(self, graph: Graph) -> None:
+        self._operators = graph.operators
+        self._fields: dict[int, dict[int, tuple[int, int]]] = {}
         self._algebra = graph.network.algebra
         self._semiring = graph.network.problem.semiring
         self._as_stored = self._algebra.name == "sum" and not getattr(self._semiring, "places", 0)
@@ -41,21 +44,28 @@ class Viewer:
             return printable(str(self._semiring.decode(cost)))
         return float(max(-COUNTLESS, min(number, COUNTLESS)))
 
-    def glimpse(self, request: object, reply: object, scope: Scope, most: int) -> Glimpse:
+    def glimpse(self, request: object, reply: object, operator: Operator, most: int) -> Glimpse:
         """Of a product that is never stored, or of a form that is not known here, there is nothing to see."""
-        if isinstance(reply, Product) and len(reply.factors) == 1:
+        few = min(most, POSITIONS // min(COLUMNS, len(operator.scope) or 1))
+        if isinstance(reply, Product):
+            if len(reply.factors) != 1:
+                return NOTHING
             (table,) = reply.factors
-            return Glimpse(table.costs.size, table.costs.nbytes, math.inf, self._cells(table, scope, most))
+            return table.costs.size, table.costs.nbytes, math.inf, self._cells(table, operator.scope, few)
         if isinstance(reply, Dense):
-            return Glimpse(reply.costs.size, reply.costs.nbytes)
+            return reply.costs.size, reply.costs.nbytes, None, ()
         if isinstance(reply, Matches) and isinstance(request, Lookup):
-            sample = self._matches(request.keys, reply, most) if most else ()
-            return Glimpse(len(reply.costs), reply.tuples.nbytes + reply.costs.nbytes, None, sample)
+            sample = self._matches(request.keys, reply, few) if few else ()
+            return len(reply.costs), reply.tuples.nbytes + reply.costs.nbytes, None, sample
         if isinstance(reply, (Block, Rows)):
             bound = self.figure(reply.bound) if isinstance(reply, Block) else math.inf
             sample = self._rows(reply.tuples[:most, :COLUMNS].tolist(), reply.costs[:most])
-            return Glimpse(len(reply.costs), reply.tuples.nbytes + reply.costs.nbytes, bound, sample)
-        return Glimpse()
+            return len(reply.costs), reply.tuples.nbytes + reply.costs.nbytes, bound, sample
+        if isinstance(reply, Completions) and isinstance(request, Complete):
+            (found,) = (reply.rests < math.inf).nonzero()
+            sample = self._completions(request.keys, reply.rests, found[:few], operator)
+            return len(found), reply.rests.nbytes, None, sample
+        return NOTHING
 
     def _rows(self, tuples: Iterable[Sequence[int]], costs: Array) -> Sample:
         figures = costs.tolist() if self._as_stored else map(self.figure, costs.tolist())
@@ -82,3 +92,13 @@ class Viewer:
         owned = found.tuples[rows, :COLUMNS].tolist()
         tuples = [(mine + key)[:COLUMNS] for mine, (key, _) in zip(owned, pairs, strict=True)]
         return self._rows(tuples, found.costs[rows])
+
+    def _completions(self, keys: Array, rests: Array, shown: Array, operator: Operator) -> Sample:
+        if not len(shown):
+            return ()
+        if (place := int(operator.settings["places"][0])) not in self._fields:
+            clusters = Clusters(*self._operators[operator.inputs[0]].settings["clusters"])
+            self._fields[place] = fields_of(clusters, place)
+        fields = [*map(self._fields[place].__getitem__, operator.scope[:COLUMNS])]
+        tuples = [[key >> shift & mask for shift, mask in fields] for key in keys[shown].tolist()]
+        return self._rows(tuples, rests[shown])

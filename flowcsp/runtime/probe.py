@@ -7,7 +7,6 @@ on each operator and not on its actor: a call inside a fused actor is seen like 
 import math
 from collections.abc import Awaitable, Callable
 from contextvars import ContextVar
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ from flowcsp.graph import events
 from flowcsp.graph.events import CALLER, Listener, now
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.outline import COLUMNS, outline
-from flowcsp.graph.protocol import Channel, Lookup, Matches, Next, Reply, Request
+from flowcsp.graph.protocol import Channel, Complete, Lookup, Matches, Next, Reply, Request
 from flowcsp.kernels.algebra import Array
 from flowcsp.operators.base import Behaviour
 from flowcsp.operators.context import Context, GiveWay
@@ -28,19 +27,7 @@ SAMPLED = 64
 """The tuples that a trace shows of each operator."""
 SAMPLED_AT_ONCE = 8
 
-
-@dataclass(slots=True)
-class Visit:
-    """One request that an operator is serving."""
-
-    operator: int
-    waited: int = 0
-    """Nanoseconds in which it had at least one request out."""
-    waits: int = 0
-    in_kernel: bool = False
-
-
-_visit: ContextVar[Visit] = ContextVar("visit")
+_at_work: ContextVar["Watch"] = ContextVar("at work")
 
 
 class Probe:
@@ -48,17 +35,16 @@ class Probe:
 
     def __init__(self, graph: Graph, context: Context, listener: Listener) -> None:
         self.tell = listener
+        self.graph = graph
+        self.context = context
+        self.viewer = Viewer(graph)
         self.askers: dict[tuple[int, int], int] = {}
-        """Who sent each request that is under way, by its addressee and its identity."""
+        """Who sent each request that is on its way to another actor, by its addressee and its identity."""
         self.elsewhere: set[int] = set()
-        self._graph = graph
-        self._context = context
-        self._viewer = Viewer(graph)
-        self._samples_left = [SAMPLED] * len(graph.operators)
+        self.caller = Watch(self, CALLER)
         self._counts = dict(context.progress.counts)
         self._bound: object = None
         self._incumbent: Array | None = None
-        self._scored: tuple[bytes, events.Figure | None] = (b"", None)
         vars(context).update(
             run=partial(self._time, context.run, lambda work, function, *_: _name_of(function)),
             step=partial(self._time, context.step, lambda function, *_: _name_of(function)),
@@ -70,80 +56,45 @@ class Probe:
 
     def tap(self, number: int, inputs: list[Channel]) -> list[Channel]:
         """The channels for an operator to use in place of its own."""
-        sources = self._graph.operators[number].inputs
-        return [Tap(self, channel, source) for channel, source in zip(inputs, sources, strict=True)]
+        return [
+            channel
+            if isinstance(channel, Behaviour) and source not in self.elsewhere
+            else Tap(self, channel, source)
+            for channel, source in zip(inputs, self.graph.operators[number].inputs, strict=True)
+        ]
 
     def watch(self, number: int, behaviour: Behaviour) -> None:
         """An operator that only relays requests to another process sets `traced` false: it is seen there."""
         if getattr(behaviour, "traced", True):
-            vars(behaviour)["ask"] = partial(self._serve, number, behaviour.ask)
+            behaviour.ask = Watch(self, number, behaviour.ask).ask  # type: ignore[method-assign]
         else:
             self.elsewhere.add(number)
-
-    async def _serve(
-        self, number: int, ask: Callable[[Any], Awaitable[Reply]], request: Request[Reply]
-    ) -> Reply:
-        visit, began, by = Visit(number), now(), self.askers.get((number, id(request)), CALLER)
-        self.tell(events.Asked(began, 0, number, by, request.verb, *_extent(request)))
-        token = _visit.set(visit)
-        try:
-            reply = await ask(request)
-        except BaseException as error:
-            self.catch_up(number)
-            self.tell(events.Dropped(now(), 0, number, now() - began - visit.waited, reason_for(error)))
-            raise
-        finally:
-            _visit.reset(token)
-        self.catch_up(number)
-        most = min(SAMPLED_AT_ONCE, self._samples_left[number])
-        seen = self._viewer.glimpse(request, reply, self._graph.operators[number].scope, most)
-        self._samples_left[number] = (
-            0 if seen.bound == math.inf else self._samples_left[number] - len(seen.sample)
-        )
-        if isinstance(reply, Matches) and isinstance(request, Lookup) and self._both_search(number, by):
-            self._tell_good(number, request, reply)
-        ended = now()
-        self.tell(events.Answered(ended, 0, number, ended - began - visit.waited, *seen))
-        return reply
-
-    def _both_search(self, number: int, by: int) -> bool:
-        operators = self._graph.operators
-        return by != CALLER and operators[number].kind == operators[by].kind == "search"
-
-    def _tell_good(self, number: int, request: Lookup, found: Matches) -> None:
-        limits = request.limits
-        for at, key in enumerate(request.keys[:, :COLUMNS].tolist()):
-            if exact := bool(found.stops[at] > found.starts[at]):
-                cost = found.costs[found.starts[at]]
-            else:
-                cost = self._context.algebra.forbidden if limits is None else limits[at]
-            self.tell(events.Good(now(), 0, number, key, self._viewer.figure(cost), exact))
 
     async def _time(
         self, call: Callable[..., Awaitable[Any]], name: Callable[..., str], *arguments: Any, **keywords: Any
     ) -> Any:
-        visit = _visit.get(None) or Visit(CALLER)
-        if visit.in_kernel:
+        watch = _at_work.get(self.caller)
+        if watch.in_kernel:
             return await call(*arguments, **keywords)
-        self.catch_up(visit.operator)
-        visit.in_kernel, began = True, now()
+        self.catch_up(watch.number)
+        watch.in_kernel, began = True, now()
         try:
             return await call(*arguments, **keywords)
         finally:
-            visit.in_kernel, ended = False, now()
-            self.tell(events.Worked(ended, 0, visit.operator, name(*arguments), ended - began))
+            watch.in_kernel, ended = False, now()
+            self.tell(events.Worked(ended, 0, watch.number, name(*arguments), ended - began))
 
     def _charge(self, charge: Callable[[int], None], count: int) -> None:
         charge(count)
         if count:
-            operator = visit.operator if (visit := _visit.get(None)) else CALLER
-            self.tell(events.Charged(now(), 0, operator, int(count), int(self._context.taken)))
+            operator = _at_work.get(self.caller).number
+            self.tell(events.Charged(now(), 0, operator, int(count), int(self.context.taken)))
 
     def catch_up(self, number: int) -> None:
         """Report what an operator has written to the shared progress, before another can run."""
-        progress, before = self._context.progress, self._counts
-        if (counts := dict(progress.counts)) != before:
-            self._counts = counts
+        progress, before = self.context.progress, self._counts
+        if dict.__ne__(before, progress.counts):  # A counter's own test is far slower.
+            self._counts = counts = dict(progress.counts)
             added = {
                 name: int(n - before.get(name, 0)) for name, n in counts.items() if n != before.get(name, 0)
             }
@@ -155,32 +106,84 @@ class Probe:
                 self.tell(events.Bounded(now(), 0, self._lower(), self._upper()))
 
     def _lower(self) -> events.Figure | None:
-        progress = self._context.progress
+        progress = self.context.progress
         if progress.bound is None:
             return None
         in_hand = progress.bound if progress.in_hand is None else progress.in_hand
-        return self._viewer.figure(min(progress.bound, in_hand))
+        return self.viewer.figure(min(progress.bound, in_hand))
 
     def _upper(self) -> events.Figure | None:
-        """The incumbent's cost. It is scored only when it changes."""
-        progress, network, scope = (
-            self._context.progress,
-            self._graph.network,
-            self._graph.operators[-1].scope,
+        progress = self.context.progress
+        return None if progress.incumbent is None else self.viewer.figure(progress.price)
+
+
+class Watch:
+    """An operator's requests, which it serves one at a time."""
+
+    __slots__ = ("_probe", "_samples_left", "_serve", "_waited", "_waits", "in_kernel", "number")
+
+    def __init__(self, probe: Probe, number: int, serve: Any = None) -> None:
+        self.number = number
+        self.in_kernel = False
+        self._probe = probe
+        self._serve = serve
+        self._samples_left = SAMPLED
+        self._waits = 0
+        self._waited = 0
+        """Nanoseconds in which it had at least one request out."""
+
+    def wait(self, time: int) -> None:
+        self._waited -= 0 if self._waits else time
+        self._waits += 1
+
+    def resume(self, time: int) -> None:
+        self._waits -= 1
+        self._waited += 0 if self._waits else time
+
+    async def ask(self, request: Request[Reply]) -> Reply:
+        probe, number = self._probe, self.number
+        by = probe.askers.get((number, id(request)))
+        asker = _at_work.get(probe.caller) if by is None else probe.caller  # A `Tap` does its own timing.
+        probe.catch_up(asker.number)
+        asker.wait(began := now())
+        by = asker.number if by is None else by
+        probe.tell(events.Asked(began, 0, number, by, request.verb, *_extent(request)))
+        token, self._waited = _at_work.set(self), 0
+        try:
+            reply: Reply = await self._serve(request)
+        except BaseException as error:
+            probe.catch_up(number)
+            asker.resume(ended := now())
+            probe.tell(events.Dropped(ended, 0, number, ended - began - self._waited, reason_for(error)))
+            raise
+        finally:
+            _at_work.reset(token)
+        probe.catch_up(number)
+        operator, most = probe.graph.operators[number], min(SAMPLED_AT_ONCE, self._samples_left)
+        tuples, size, bound, sample = probe.viewer.glimpse(request, reply, operator, most)
+        self._samples_left = 0 if bound == math.inf else self._samples_left - len(sample)
+        if operator.kind == "search" and by != CALLER and probe.graph.operators[by].kind == "search":
+            self._tell_goods(request, reply)
+        asker.resume(ended := now())
+        probe.tell(
+            events.Answered(ended, 0, number, ended - began - self._waited, tuples, size, bound, sample)
         )
-        if progress.incumbent is None:
-            return None
-        if (code := progress.incumbent.tobytes()) != self._scored[0]:
-            row = progress.complete(progress.incumbent) if progress.complete else progress.incumbent
-            totals = (
-                network.scorer.totals(network.restore(scope, row[None])) if len(row) == len(scope) else []
-            )
-            self._scored = code, next(map(self._viewer.figure, totals), None)
-        return self._scored[1]
+        return reply
+
+    def _tell_goods(self, request: object, found: object) -> None:
+        if not (isinstance(request, Lookup) and isinstance(found, Matches)):
+            return
+        probe, limits = self._probe, request.limits
+        for at, key in enumerate(request.keys[:, :COLUMNS].tolist()):
+            if exact := bool(found.stops[at] > found.starts[at]):
+                cost = found.costs[found.starts[at]]
+            else:
+                cost = probe.context.algebra.forbidden if limits is None else limits[at]
+            probe.tell(events.Good(now(), 0, self.number, key, probe.viewer.figure(cost), exact))
 
 
 class Tap:
-    """A channel that notes who asks, and for how long the asker waits."""
+    """A channel to another actor that notes who asks, and for how long the asker waits."""
 
     def __init__(self, probe: Probe, channel: Channel, source: int) -> None:
         self.scope = channel.scope
@@ -189,31 +192,28 @@ class Tap:
         self._source = source
 
     async def ask(self, request: Request[Reply]) -> Reply:
-        probe, visit, key = self._probe, _visit.get(None) or Visit(CALLER), (self._source, id(request))
-        probe.catch_up(visit.operator)
-        probe.askers[key] = visit.operator
-        began = now()
-        visit.waited -= 0 if visit.waits else began
-        visit.waits += 1
+        probe, watch, key = self._probe, _at_work.get(self._probe.caller), (self._source, id(request))
+        probe.catch_up(watch.number)
+        probe.askers[key] = watch.number
+        watch.wait(began := now())
         try:
             return await self._channel.ask(request)
         except trio.Cancelled:
             if self._source in probe.elsewhere:  # Its own word comes with its reply, and so never.
                 probe.tell(
-                    events.Asked(began, 0, self._source, visit.operator, request.verb, *_extent(request))
+                    events.Asked(began, 0, self._source, watch.number, request.verb, *_extent(request))
                 )
                 probe.tell(events.Dropped(now(), 0, self._source, 0, "no word had come from its worker"))
             raise
         finally:
-            visit.waits -= 1
-            visit.waited += 0 if visit.waits else now()
+            watch.resume(now())
             probe.askers.pop(key, None)
 
 
 def _extent(request: object) -> tuple[int, int]:
-    if isinstance(request, Next):
-        return int(request.start), min(int(request.count), 1 << 62)
-    return 0, len(request.keys) if isinstance(request, Lookup) else 0
+    if isinstance(request, (Lookup, Complete)):
+        return 0, len(request.keys)
+    return (int(request.start), min(int(request.count), 1 << 62)) if isinstance(request, Next) else (0, 0)
 
 
 def _name_of(function: Any) -> str:

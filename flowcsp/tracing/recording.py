@@ -6,7 +6,6 @@ Nothing comes last, so any beginning of a trace is a trace, and that of a killed
 import logging
 import os
 import threading
-from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -20,8 +19,8 @@ MAGIC = b"\x92\xadflowcsp trace"
 """The header is the array ["flowcsp trace", version]. This is all of it but the version."""
 VERSION = 1
 
-MOST_HELD = 1024
-"""Events in memory, at which the one who brings the last writes them all."""
+MOST_HELD = 1 << 16
+"""Bytes in memory, at which the one who brings the last writes them all."""
 INTERVAL = 0.1
 """Seconds for which an event may stay unwritten: what a killed run loses."""
 
@@ -47,47 +46,50 @@ class Recorder:
         self._path = path
         try:
             _insist_on_no_loss(path)
-            self._file = path.open("wb")
+            self._file = path.open("wb", buffering=MOST_HELD)
         except OSError as error:
             raise FormatError(f"{path}: cannot be written: {_cause(error)}") from None
-        self._held: deque[Event] = deque()
         self._packer = msgpack.Packer()
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._file.write(MAGIC + self._packer.pack(VERSION))
-        self._write_held()
+        self._flush()
         # A thread, since the last events before a long kernel are the ones that tell where a run is stuck.
         self._clerk = threading.Thread(target=self._keep_up, name="flowcsp trace", daemon=True)
         self._clerk.start()
 
     def record(self, event: Event) -> None:
-        self._held.append(event)
-        if len(self._held) >= MOST_HELD:
-            self._write_held()
+        """It is packed at once: events that wait as objects set off the garbage collector."""
+        with self._lock:
+            try:
+                if not self._file.closed:
+                    self._file.write(self._packer.pack(to_row(event)))
+            except OSError as error:
+                self._give_up(error)
 
     def close(self) -> None:
         self._closing.set()
         self._clerk.join()
-        self._write_held()
+        self._flush()
         with self._lock:
             self._file.close()
 
     def _keep_up(self) -> None:
         while not self._closing.wait(INTERVAL):
-            self._write_held()
+            self._flush()
 
-    def _write_held(self) -> None:
+    def _flush(self) -> None:
         with self._lock:
-            events = [self._held.popleft() for _ in range(len(self._held))]
-            if self._file.closed:
-                return
             try:
-                self._file.write(b"".join([self._packer.pack(to_row(event)) for event in events]))
-                self._file.flush()
+                if not self._file.closed:
+                    self._file.flush()
             except OSError as error:
-                logger.warning("the trace in %s ends early: %s", self._path, _cause(error))
-                with suppress(OSError):
-                    self._file.close()
+                self._give_up(error)
+
+    def _give_up(self, error: OSError) -> None:
+        logger.warning("the trace in %s ends early: %s", self._path, _cause(error))
+        with suppress(OSError):
+            self._file.close()
 
 
 def _insist_on_no_loss(path: Path) -> None:

@@ -100,6 +100,8 @@ def waiting(chapter: Chapter) -> list[str]:
 
 def _is_a_product(part: Part) -> bool:
     """A combine of tables with no estimate is only a second view of the factors of others."""
+    if part.form == "bounded":
+        return part.kind == "project"
     return part.kind == "combine" and part.size > 0 and (part.cells > 0 or not part.dense)
 
 

@@ -72,6 +72,8 @@ def wish(request: events.Asked) -> str:
         return f"tuple {first:,}" if first == last else f"tuples {first:,} to {last:,}"
     if request.verb == "lookup":
         return f"the best extensions of {counted(request.wanted, 'key')}"
+    if request.verb == "complete":
+        return f"the best completions of {counted(request.wanted, 'tuple')}"
     return WISHES.get(request.verb, f'"{request.verb}"')
 
 
@@ -117,7 +119,11 @@ def steps(trace: Iterable[Event]) -> Iterator[str]:
 
 def _reply(plan: Planned, event: events.Answered) -> str:
     part = plan.parts[event.operator]
+    if part.kind == "bound":
+        return "gives its bounds"
     if not event.tuples:
+        if part.form == "bounded":
+            return "has none under the ceiling"
         if event.bound is None:
             return "hands over its factors" if part.kind == "combine" and part.dense else "answers"
         return (

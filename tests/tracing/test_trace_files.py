@@ -92,7 +92,8 @@ def test_a_long_run_is_not_held_in_memory(tmp_path, monkeypatch):
         for time in range(count):
             for listener in (recorder.record, ledger.enter):
                 listener(events.Bounded(time, 0, float(time), None))
-        assert count - len(list(read_trace(tmp_path / "t"))) < recording.MOST_HELD
+        written = (tmp_path / "t").stat().st_size
+    assert (tmp_path / "t").stat().st_size - written <= recording.MOST_HELD < written
     assert len(list(read_trace(tmp_path / "t"))) == count
     assert len(ledger.bounds) <= MOST_BOUNDS and (ledger.bounds[0].lower, ledger.bounds[-1].lower) == (
         0,
