@@ -1,11 +1,12 @@
 """What tracing costs on a folder of models: `python -m benchmarks.tracing FOLDER`.
 
-Each model is solved from file to answer in a warm process, with and without a trace file, in shuffled turns.
-The least time of each kind is kept. Untraced solves are timed twice over, to show the noise.
+Each model is solved from file to answer in a warm process, with and without a trace file, in rounds of
+shuffled turns. The median time of each kind is kept. Untraced solves are timed twice over, to show the noise.
 """
 
 import argparse
 import random
+import statistics
 import tempfile
 import time
 from pathlib import Path
@@ -30,15 +31,15 @@ class Timing(NamedTuple):
 
 def measure(instance: Instance, k: int, method: str, rounds: int, trace: Path) -> Timing:
     evidence = instance.evidence or sibling_evidence(instance.model)
-    turns = [*range(3)] * rounds
-    random.Random(0).shuffle(turns)
+    rng = random.Random(0)
+    turns = [turn for _ in range(rounds) for turn in rng.sample(range(3), 3)]
     times: list[list[float]] = [[], [], []]
     for turn in turns:
         began = time.perf_counter()
         problem = flowcsp.load(instance.model, evidence)
         flowcsp.solve(problem, k, method=method, trace=trace if turn == 1 else None)
         times[turn].append(time.perf_counter() - began)
-    return Timing(*map(min, times))
+    return Timing(*map(statistics.median, times))
 
 
 def main() -> None:
@@ -47,7 +48,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="only these models")
     parser.add_argument("-k", type=int, default=100)
     parser.add_argument("--method", default="auto")
-    parser.add_argument("--rounds", type=int, default=25)
+    parser.add_argument("--rounds", type=int, default=40)
     arguments = parser.parse_args()
     timings = []
     print(f"{'model':<24}{'off':>9}{'on':>9}{'cost':>9}{'noise':>9}")

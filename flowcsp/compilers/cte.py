@@ -8,7 +8,7 @@ from flowcsp.graph.graph import Graph
 from flowcsp.model.network import Network
 from flowcsp.structure.given import Cluster
 from flowcsp.structure.planner import decompose
-from flowcsp.structure.tree import Tree, table_tree
+from flowcsp.structure.tree import TINY, Tree, table_tree
 
 
 def compile_cte(network: Network, options: Options) -> Graph:
@@ -19,7 +19,7 @@ def compile_cte(network: Network, options: Options) -> Graph:
     return on_tables(network, tree, options)
 
 
-def on_tables(network: Network, buckets: Tree, options: Options) -> Graph:
+def on_tables(network: Network, buckets: Tree, options: Options, tiny: int = TINY) -> Graph:
     return eliminate(
-        network, buckets, options, "cte", lambda tree, apart: table_tree(tree, network.sizes, apart)
+        network, buckets, options, "cte", lambda tree, apart: table_tree(tree, network.sizes, apart, tiny)
     )

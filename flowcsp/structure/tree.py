@@ -131,10 +131,12 @@ def clique_tree(tree: Tree, apart: frozenset[int] = frozenset()) -> Tree:
     return merged(tree, lambda child, parent, lacked: not lacked and _alike(child, parent, apart))
 
 
-def table_tree(tree: Tree, sizes: Sequence[int], apart: frozenset[int] = frozenset()) -> Tree:
+def table_tree(
+    tree: Tree, sizes: Sequence[int], apart: frozenset[int] = frozenset(), tiny: int = TINY
+) -> Tree:
     """Regroup a bucket tree for full tables.
 
-    Merging saves a message and an operator, so it is done where it adds no cells or the result is tiny.
+    Merging saves a message and an operator, so it is done where it adds no cells or the result is `tiny`.
     Ranking lists all that a cluster owns for each solution, so that part stays small.
     """
     separators = {owned[0]: tree.separator(node) for node, owned in enumerate(tree.owned) if owned}
@@ -146,7 +148,7 @@ def table_tree(tree: Tree, sizes: Sequence[int], apart: frozenset[int] = frozens
         owned = cells(child) * cells(parent)
         if owned > MOST_OWNED or not _alike(child, parent, apart):
             return False
-        return not lacked or owned * cells(separators[parent[-1]] if parent else ()) <= TINY
+        return not lacked or owned * cells(separators[parent[-1]] if parent else ()) <= tiny
 
     return merged(tree, joins)
 

@@ -22,6 +22,8 @@ from flowcsp.structure.hunt import buckets_along
 
 SMALL_BUCKET = 1 << 16
 """Cells under which a bucket is peeled ahead of tables."""
+MERGED = 4
+"""Clusters are merged up to this many small buckets, whose cells take about as long as an operator does."""
 WORK_A_SECOND = 3e7
 SHIFTING = 0.2
 """The share of a search's time that may go to shifting costs before it."""
@@ -49,7 +51,8 @@ class Planner:
         core, peeled = self._peel(self.buckets, cells <= SMALL_BUCKET)
         network = unflatten(core, self.network)
         tree = tree_of_order(network, [v for v in self.buckets.order.tolist() if v not in network.fixed])
-        graph = unpeeled(on_tables(network, tree, self.options), core, peeled, self.network)
+        graph = on_tables(network, tree, self.options, MERGED * SMALL_BUCKET)
+        graph = unpeeled(graph, core, peeled, self.network)
         return graph if graph.bytes <= memory else None
 
     def bounded(self, seconds: float) -> Graph | None:
