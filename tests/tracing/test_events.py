@@ -5,12 +5,13 @@ import math
 import random
 import subprocess
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import pytest
 import trio
 from brute import SEMIRINGS, random_case
+from test_portfolio import take
 from traced import BY_THE_PAPER, endless, events_of, only
 
 import flowcsp
@@ -21,6 +22,7 @@ from flowcsp.compilers.registry import need_of
 from flowcsp.graph import events
 from flowcsp.model.generators import random_max_csp
 from flowcsp.model.network import lower
+from flowcsp.runtime import glimpses, probe
 from flowcsp.tracing import words
 from flowcsp.tracing.ledger import Ledger
 from flowcsp.tracing.page import page
@@ -98,6 +100,37 @@ def test_full_tables_are_as_estimated():
         product = chapter.subject_of(account)
         assert (product.work, product.spared) == ((product.part.cells, "cells"), 0)
         assert account.memory == 8 * account.part.size
+
+
+def test_bounded_buckets_show_the_tuples_that_they_completed(monkeypatch):
+    take("bounded", monkeypatch)
+    for module, name in [(probe, "SAMPLED"), (probe, "SAMPLED_AT_ONCE"), (glimpses, "POSITIONS")]:
+        monkeypatch.setattr(module, name, 10**6)
+    trace = events_of(random_max_csp(24, 3, 60, 4, seed=2), compiled=True)
+    (chapter,) = Ledger(trace).chapters
+    parts, shown = chapter.plan.parts, defaultdict(list)
+    for event in only(events.Answered, trace):
+        shown[parts[event.operator].title, parts[event.operator].form] += [
+            list(row) for row, _ in event.sample
+        ]
+    (rank,) = (part for part in parts if part.form == "widening")
+    best = dict(zip(rank.scope, shown["rank", "widening"][0], strict=True))
+    chains = [account for account in chapter.accounts if account.part.kind == "project"]
+    assert len(chains) > 2
+    for part in (account.part for account in chains):
+        assert [best[variable] for variable in part.scope] in shown[part.title, "bounded"]
+    assert 0.5 < max(chains, key=lambda account: account.part.size).spared < 1
+    assert "for the best completions of 1 tuple" in "".join(words.steps(trace))
+
+
+@pytest.mark.parametrize("method", ["auto", "bbmb", "bfmb", "btd", "mb", "sls"])
+@pytest.mark.parametrize("semiring", ["bounded", "probabilistic"])
+def test_an_upper_bound_is_the_cost_of_some_solution(method, semiring):
+    for seed in range(6):
+        problem = random_case(seed, semiring).problem
+        costs = [solution.cost for solution in flowcsp.solve(problem, 10**5, method="cte")]
+        for event in only(events.Bounded, events_of(problem, 3, method=method, i_bound=1, compiled=False)):
+            assert event.upper is None or any(event.upper == pytest.approx(cost) for cost in costs)
 
 
 def test_each_graph_of_a_run_has_its_own_accounts():
