@@ -12,6 +12,7 @@ from brute import assert_ranked, random_case
 import flowcsp
 from flowcsp.compilers import portfolio
 from flowcsp.compilers.passes import plans, shifting
+from flowcsp.model.generators import random_max_csp
 from flowcsp.operators import bounded, edac, widening
 
 NO_TABLES = {"AT_ONCE": -1, "QUICK": -1, "REACH": -1}
@@ -80,7 +81,7 @@ def test_against_plain_tables(road):
     endings = set()
     for seed in range(45):
         (problem, over), k = tangle(seed), [1, 5, 60, 700][seed % 4]
-        result = flowcsp.solve(problem, k, over=over, compiled=True)
+        result = flowcsp.solve(problem, k, over=over, compiled=True, fuse=seed % 5 > 1)
         expected = flowcsp.solve(problem, k, over=over, method="cte")
         assert result.status == expected.status
         assert [s.cost for s in result] == pytest.approx([s.cost for s in expected], abs=1e-9)
@@ -130,3 +131,14 @@ def test_a_search_that_stops_within_a_fraction_of_its_effort_gives_way(monkeypat
     search, *rest = graph.operators
     brief = search._replace(settings={**search.settings, "effort": 0.5})
     assert flowcsp.solve(replace(graph, operators=(brief, *rest)), time_limit=60).stats["method"] == "cte"
+
+
+@pytest.mark.parametrize("fuse", [True, False])
+def test_bounded_tuples_give_way_when_what_they_keep_passes_the_budget(monkeypatch, fuse):
+    take("bounded", monkeypatch)
+    monkeypatch.setattr(bounded, "KEPT_BYTES", 1 << 20)
+    problem = random_max_csp(24, 3, 60, 4, seed=2)
+    assert flowcsp.compile(problem, compiled=True, memory="8M").method == "bounded"
+    result = flowcsp.solve(problem, 5, compiled=True, memory="8M", fuse=fuse)
+    assert (result.status, result.stats["method"]) == ("optimal", "edac")
+    assert [s.cost for s in result] == [s.cost for s in flowcsp.solve(problem, 5, method="cte")]

@@ -26,6 +26,8 @@ CELLS_A_STEP = 1 << 23
 ROWS_A_STEP = 1 << 18
 BRIEF = 1 << 15
 """Rows that a kernel may go through without leaving the event loop."""
+KEPT_BYTES = 72
+"""For a tuple that is kept, and its copies while it is ranked. Whoever drops it gives them back."""
 
 
 class Bounds(NamedTuple):
@@ -91,7 +93,7 @@ class Project(Behaviour):
             horizon, kept = min(horizon, below.horizon), [*kept, *below.kept]
         for layers in reversed(runs):
             await self.context.step(ascend, layers, request.room.spent, brief=layers.starts[-1] <= 8 * BRIEF)
-            kept.append(_under(layers, request.ceiling))
+            kept.append(self._under(layers, request.ceiling))
         return Completions(given["rest"], horizon, tuple(kept))
 
     async def _descend(
@@ -116,9 +118,9 @@ class Project(Behaviour):
             runs.append(layers)
         return runs, free, horizon
 
-
-def _under(layers: Layers, ceiling: float) -> Kept:
-    rows = layers.rows[: layers.starts[-1]]
-    chosen = np.flatnonzero(rows["spent"] + rows["rest"] < ceiling)
-    places = layers.places[np.searchsorted(layers.starts, chosen, "right")]
-    return Kept(places, rows["key"][chosen], rows["rest"][chosen])
+    def _under(self, layers: Layers, ceiling: float) -> Kept:
+        rows = layers.rows[: layers.starts[-1]]
+        chosen = np.flatnonzero(rows["spent"] + rows["rest"] < ceiling)
+        self.context.charge(KEPT_BYTES * len(chosen))
+        places = layers.places[np.searchsorted(layers.starts, chosen, "right")]
+        return Kept(places, rows["key"][chosen], rows["rest"][chosen])

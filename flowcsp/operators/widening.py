@@ -14,7 +14,7 @@ from flowcsp.kernels.compiled.unpeeling import Cores, extend, family_of
 from flowcsp.kernels.flat import Peeled
 from flowcsp.kernels.layers import ROW, Lists, bytes_of_room, room_for
 from flowcsp.operators.base import Behaviour
-from flowcsp.operators.bounded import Bounds
+from flowcsp.operators.bounded import KEPT_BYTES, Bounds
 from flowcsp.operators.context import Context, GiveWay
 from flowcsp.operators.peeled import BRIEF, STEP
 
@@ -41,6 +41,10 @@ class Component:
     @property
     def least(self) -> float:
         return min(self.best, self.horizon)
+
+    @property
+    def bytes(self) -> int:
+        return KEPT_BYTES * sum(len(part.keys) for part in self.kept)
 
 
 class Rank(Behaviour):
@@ -118,19 +122,21 @@ class Rank(Behaviour):
 
     async def _look_again(self, component: Component, ceiling: float) -> None:
         """Once there is a solution, those that tie with the ceiling are not sought."""
-        scorer, width = self.scorer, component.width * (GROWTH if component.cramped else 1)
+        context, scorer = self.context, self.scorer
+        width = component.width * (GROWTH if component.cramped else 1)
         margin = 0 if component.best == math.inf else 1 - scorer.grid if scorer.whole else scorer.tolerance
         ceiling -= margin
-        self.context.charge(needed := bytes_of_room(width, self.sizes))
+        others = context.taken - component.bytes
+        context.charge(bytes_of_room(width, self.sizes))
         try:
             request = Complete(
                 np.zeros(1, np.int64), np.zeros(1), ceiling, room_for(width, self.sizes), self.rows
             )
             found = await component.channel.ask(request)
+            if found.rests[0] <= component.best and found.rests[0] < ceiling:
+                component.best, component.kept, component.horizon = float(found.rests[0]), found.kept, 0.0
         finally:
-            self.context.charge(-needed)
-        if found.rests[0] <= component.best and found.rests[0] < ceiling:
-            component.best, component.kept, component.horizon = float(found.rests[0]), found.kept, 0.0
+            context.charge(others + component.bytes - context.taken)
         horizon = min(ceiling, found.horizon) + (0 if scorer.whole else margin)
         component.horizon = max(component.horizon, self._rounded_up(component, horizon))
         component.width, component.cramped, self.ranked = width, found.horizon < math.inf, 0

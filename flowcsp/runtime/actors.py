@@ -21,13 +21,14 @@ from flowcsp.operators.context import Context
 
 
 class Letter(Generic[Reply]):
-    """A request on its way to an operator, and the place for its reply."""
+    """A request on its way to an operator, and the place for its reply or its error."""
 
     reply: Reply
 
     def __init__(self, to: Behaviour, request: Request[Reply]) -> None:
         self.to = to
         self.request = request
+        self.errors: list[Exception] = []
         self.wanted = trio.CancelScope()
         self.answered = trio.Event()
 
@@ -35,7 +36,10 @@ class Letter(Generic[Reply]):
 async def actor(inbox: trio.MemoryReceiveChannel[Letter[Any]]) -> None:
     async for letter in inbox:
         with letter.wanted:
-            letter.reply = await letter.to.ask(letter.request)
+            try:
+                letter.reply = await letter.to.ask(letter.request)
+            except Exception as error:  # The asker meets it, as it would if the two shared an actor.
+                letter.errors.append(error)
             letter.answered.set()
         del letter  # Its reply may be a large table, and the next letter may never come.
 
@@ -104,6 +108,8 @@ class Post:
         except trio.Cancelled:
             letter.wanted.cancel()
             raise
+        if letter.errors:
+            raise letter.errors.pop()
         return letter.reply
 
 
@@ -117,4 +123,7 @@ def ungrouped() -> Iterator[None]:
         error: BaseException = group.split(trio.Cancelled)[1] or group
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
-    raise error
+    try:
+        raise error
+    finally:
+        del error  # Its traceback has this frame. The cycle would keep every table in the other frames.

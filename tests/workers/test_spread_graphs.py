@@ -19,6 +19,7 @@ from flowcsp.compilers.registry import need_of
 from flowcsp.errors import WorkerError
 from flowcsp.model.network import lower
 from flowcsp.runtime.distributed.spread import RETRIES
+from flowcsp.tracing.ledger import Ledger
 
 pytestmark = pytest.mark.usefixtures("everything_moves")
 
@@ -61,6 +62,14 @@ def test_ones_own_semiring_reaches_dask_workers(dask_cluster):
     result = flowcsp.solve(case.problem, 30, method="cte", cluster=dask_cluster.client)
     assert_ranked(case, result, 30)
     assert result.stats["workers"] == 2
+
+
+def test_a_trace_has_the_work_of_dask_workers(dask_cluster, tmp_path):
+    options = {"method": "cte", "compiled": False, "cluster": dask_cluster.client}
+    result = flowcsp.solve(grid(5, seed=0), 3, trace=tmp_path / "t", **options)
+    (chapter,) = Ledger(flowcsp.read_trace(tmp_path / "t")).chapters
+    assert {account.worker for account in chapter.accounts if account.kernels["contract"]} >= {1, 2}
+    assert sum(account.counts["cells"] for account in chapter.accounts) == result.stats["cells"]
 
 
 def test_a_cancelled_search_leaves_nothing_on_the_cluster(dask_cluster):
