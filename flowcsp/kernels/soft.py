@@ -27,7 +27,7 @@ VARIABLE = _record(
 )
 """`unary`, `count` and `worst` are the places of its values' costs, of how many are live, and of a bound on
 their costs. `support` is a value that costs nothing, here or in any table. `phase` is its value in the best
-solution so far. The last three say which queues it is in."""
+solution so far, or a guess at that. The last three say which queues it is in."""
 TABLE = _record("first_link stop_link spent weight")
 """`spent` is the place of a flag: all its cost has been moved out. `weight` counts its conflicts."""
 LINK = _record("variable table cells stride shifts by_variable")
@@ -103,7 +103,7 @@ def soft_of(flat: Flat, by_variable: Links) -> Soft:
     variables["count"] = counts + np.arange(len(sizes))
     variables["worst"] = variables["count"] + len(sizes)
     variables["first_link"], variables["stop_link"] = by_variable.starts[:-1], by_variable.starts[1:]
-    variables["chosen"], variables["phase"] = True, -1
+    variables["chosen"], variables["phase"] = True, _first_phases(flat, by_variable)
     tables = np.zeros(tables_count, TABLE)
     tables["first_link"], tables["stop_link"] = flat.scope_starts[:-1], flat.scope_starts[1:]
     tables["spent"], tables["weight"] = spent + np.arange(tables_count), 1
@@ -141,6 +141,22 @@ def soft_of(flat: Flat, by_variable: Links) -> Soft:
         queues,
         cursor,
     )
+
+
+def guess_at(flat: Flat, links: Links) -> tuple[Array, float]:
+    """Each variable's best value in a settled network, and what they cost together over its floor."""
+    firsts = flat.value_starts[:-1]
+    owners = np.repeat(np.arange(len(firsts)), np.diff(flat.value_starts))
+    best = np.lexsort((flat.unary, owners))[firsts] - firsts
+    cells = np.add.reduceat(best[flat.scopes] * links.strides, flat.scope_starts[:-1])
+    return best, float(flat.cells[flat.cell_starts[:-1] + cells].sum())
+
+
+def _first_phases(flat: Flat, links: Links) -> Array | int:
+    """After shifting, the guess is near the optimum. A dive misses it, as propagation blurs the costs."""
+    best, excess = guess_at(flat, links)
+    clear = np.add.reduceat(flat.unary == 0, flat.value_starts[:-1], dtype=np.int64) == 1
+    return np.where(clear, best, -1) if excess < np.inf else -1
 
 
 def _typical_cost(flat: Flat) -> float:

@@ -25,7 +25,7 @@ SMALL_BUCKET = 1 << 16
 MERGED = 4
 """Clusters are merged up to this many small buckets, whose cells take about as long as an operator does."""
 WORK_A_SECOND = 3e7
-SHIFTING = 0.2
+SHIFTING = 0.1
 """The share of a search's time that may go to shifting costs before it."""
 MINI_CELLS_A_SECOND = 8e7
 TUPLES_A_SECOND = 8e6

@@ -7,6 +7,7 @@ import numpy as np
 from flowcsp.kernels.algebra import Array
 from flowcsp.kernels.compiled import load
 from flowcsp.kernels.flat import Flat, Messages
+from flowcsp.kernels.soft import guess_at
 from flowcsp.model.flattening import folded, links_of, starts_of
 from flowcsp.model.scoring import Scorer
 from flowcsp.structure.orderings import Checkpoint
@@ -100,9 +101,5 @@ def looks_tight(flat: Flat, raised: Flat) -> bool:
     """Whether shifting has brought the floor up to the solution that takes each variable's best value."""
     if raised.floor[0] == math.inf or not len(raised.sources):
         return True
-    firsts = raised.value_starts[:-1]
-    owners = np.repeat(np.arange(len(firsts)), np.diff(raised.value_starts))
-    best = np.lexsort((raised.unary, owners))[firsts] - firsts
-    cells = np.add.reduceat(best[raised.scopes] * links_of(raised).strides, raised.scope_starts[:-1])
-    excess = raised.cells[raised.cell_starts[:-1] + cells].sum()
+    _, excess = guess_at(raised, links_of(raised))
     return bool(excess <= TIGHT * (raised.floor[0] - flat.floor[0]))
