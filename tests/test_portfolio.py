@@ -134,9 +134,10 @@ def test_a_search_that_stops_within_a_fraction_of_its_effort_gives_way(monkeypat
 
 
 @pytest.mark.parametrize("fuse", [True, False])
-def test_bounded_tuples_give_way_when_what_they_keep_passes_the_budget(monkeypatch, fuse):
+@pytest.mark.parametrize("limit", [(bounded, "KEPT_BYTES", 1 << 20), (widening, "MOST_TUPLES", 3)])
+def test_bounded_tuples_give_way_past_the_budget_or_the_longest_step(monkeypatch, fuse, limit):
     take("bounded", monkeypatch)
-    monkeypatch.setattr(bounded, "KEPT_BYTES", 1 << 20)
+    monkeypatch.setattr(*limit)
     problem = random_max_csp(24, 3, 60, 4, seed=2)
     assert flowcsp.compile(problem, compiled=True, memory="8M").method == "bounded"
     result = flowcsp.solve(problem, 5, compiled=True, memory="8M", fuse=fuse)

@@ -23,6 +23,8 @@ GROWTH = 4
 NEAR = 4
 """Rounds to go, at the pace of the last, from which the effort stretches by `OVERRUN`."""
 OVERRUN = 6
+MOST_TUPLES = 1 << 24
+"""Those that one bucket may go through. It does so in one step, which nothing can interrupt."""
 
 
 @dataclass
@@ -126,6 +128,8 @@ class Rank(Behaviour):
         width = component.width * (GROWTH if component.cramped else 1)
         margin = 0 if component.best == math.inf else 1 - scorer.grid if scorer.whole else scorer.tolerance
         ceiling -= margin
+        if width * self.sizes.max() > MOST_TUPLES:
+            raise GiveWay(self.known)
         others = context.taken - component.bytes
         context.charge(bytes_of_room(width, self.sizes))
         try:

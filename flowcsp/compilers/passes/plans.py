@@ -30,6 +30,8 @@ SHIFTING = 0.1
 MINI_CELLS_A_SECOND = 8e7
 TUPLES_A_SECOND = 8e6
 """These two share a second between them."""
+LARGEST_MINI = 1 << 24
+"""Cells. A bucket is eliminated in one step, which nothing can interrupt."""
 FEWEST_VARIABLES = 4
 """Mini-buckets with room for fewer bound no better than arc consistency does."""
 
@@ -110,6 +112,6 @@ class Planner:
 def _widest_within(cells: Array, budget: float) -> int:
     """The cells that a mini-bucket may have, if all are to have about `budget`."""
     most = 2
-    while most < cells.max(initial=0) and np.minimum(cells, 1.25 * most).sum() <= budget:
+    while most < min(cells.max(initial=0), LARGEST_MINI) and np.minimum(cells, 1.25 * most).sum() <= budget:
         most *= 2
     return most
