@@ -33,10 +33,10 @@ GLANCE = 0.004
 MANY, LARGE = 110, 1 << 14
 """The buckets, of how many cells, from which a better order repays itself before anything is tried."""
 FIRST_HUNT = 0.06
-FIRST_TRY = 0.03
-"""Seconds of bounded tuples, ahead of the turns."""
 FIRST_TURN = 0.125
 GROWTH = 4
+UNTRIED = 2
+"""The share of a turn for the first search after bounded tuples. One that ends soon shows no sign of it."""
 LESSER = 0.125
 """The share of a turn for the method that is behind."""
 REACH = 0.5
@@ -66,13 +66,12 @@ class Turn:
         graph = self.planner.tables()
         return graph and self._finished(graph, f"full tables, as {why}")
 
-    def bounded(self, seconds: float, then_search: bool) -> Graph | None:
+    def bounded(self, seconds: float) -> Graph | None:
         def sequel(outcome: Outcome) -> Graph:
             turn = self._knowing(outcome)
             if outcome.bound is None:
                 return turn.begin()
-            turn = replace(turn, narrowed=outcome.bound)
-            return turn._pruned(0).search() if then_search else turn.begin()
+            return replace(turn, narrowed=outcome.bound)._pruned(0).search()
 
         graph = self.planner.bounded(seconds)
         why = f"the tuples that bounds cannot rule out, for about {seconds:.2g} s, as {self._too_wide()}"
@@ -85,7 +84,8 @@ class Turn:
                 turn = replace(turn, searched=outcome.bound, seconds=GROWTH * self.seconds)
             return turn.begin()
 
-        seconds = self.seconds * (LESSER if self.narrowed > self.searched else 1)
+        share = 1 if self.narrowed <= self.searched else UNTRIED if self.searched == -math.inf else LESSER
+        seconds = self.seconds * share
         hopeless = self.narrowed == -math.inf and self._on_tables() > HOPELESS
         seconds = math.inf if self.seconds > (FIRST_TURN * GROWTH if hopeless else LAST_TURN) else seconds
         effort = f"for about {seconds:.2g} s" if seconds < math.inf else "to the end"
@@ -100,7 +100,7 @@ class Turn:
         ):
             return graph
         share = LESSER if self.searched > self.narrowed > -math.inf else 1
-        return turn.bounded(seconds * share, then_search=True) or turn.search()
+        return turn.bounded(seconds * share) or turn.search()
 
     def _knowing(self, outcome: Outcome) -> "Turn":
         """With the ceiling that a graph has shown. Past a graph's horizon, what was pruned comes back."""
@@ -174,5 +174,5 @@ def first_graph(network: Network, options: Options) -> Graph:
         hunt.improve(FIRST_HUNT)
         if hunt.seconds <= QUICK and (graph := turn_on(flat).tables("they are quick")):
             return graph
-    turn = turn_on(raised)
-    return turn.bounded(FIRST_TRY, then_search=False) or replace(turn, seconds=GROWTH * FIRST_TURN).search()
+    turn = replace(turn_on(raised), seconds=FIRST_TURN / GROWTH)
+    return turn.bounded(turn.seconds) or replace(turn, seconds=GROWTH * FIRST_TURN).search()
