@@ -36,7 +36,7 @@ FIRST_HUNT = 0.06
 FIRST_TURN = 0.125
 GROWTH = 4
 UNTRIED = 2
-"""The share of a turn for the first search after bounded tuples. One that ends soon shows no sign of it."""
+"""The share of a turn for the first search after bounded tuples. A low bound does not mean a long search."""
 LESSER = 0.125
 """The share of a turn for the method that is behind."""
 REACH = 0.5
@@ -84,8 +84,9 @@ class Turn:
                 turn = replace(turn, searched=outcome.bound, seconds=GROWTH * self.seconds)
             return turn.begin()
 
-        share = 1 if self.narrowed <= self.searched else UNTRIED if self.searched == -math.inf else LESSER
-        seconds = self.seconds * share
+        seconds = self.seconds
+        if self.narrowed > self.searched:
+            seconds *= UNTRIED if self.searched == -math.inf else LESSER
         hopeless = self.narrowed == -math.inf and self._on_tables() > HOPELESS
         seconds = math.inf if self.seconds > (FIRST_TURN * GROWTH if hopeless else LAST_TURN) else seconds
         effort = f"for about {seconds:.2g} s" if seconds < math.inf else "to the end"

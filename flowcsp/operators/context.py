@@ -142,7 +142,7 @@ class Context:
         return await trio.to_thread.run_sync(load, name, self.compiles(work), abandon_on_cancel=True)
 
     async def step(self, function: Callable[..., Result], *arguments: Any, brief: bool = False) -> Result:
-        """Call a kernel that changes its arguments, on a thread. It must return within some 50 ms.
+        """Call a kernel that changes its arguments, on a thread. Keep it short: a stop has to wait for it.
 
         Once begun the call is never abandoned, and its result is never lost to a cancellation. A `brief`
         call to a `uniform` kernel needs no thread.
