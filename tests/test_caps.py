@@ -112,7 +112,7 @@ def test_scaling_the_costs_scales_the_answers(scale):
     assert costs(scaled, 5, **options) == pytest.approx(expected, rel=1e-12, abs=0)
 
 
-def test_a_helper_that_pruning_fixes_may_have_more_values_than_any_variable():
+def test_a_hidden_variable_that_pruning_fixes_may_have_more_values_than_any_variable():
     problem, rng = flowcsp.Problem(), random.Random(0)
     names = [problem.add_variable(f"x{number}", range(2)) for number in range(40)]
     rows = [tuple(rng.choices(range(2), k=40)) for _ in range(300)]

@@ -130,7 +130,7 @@ def _portfolio(network: Network, options: Options) -> Iterator[tuple[str, Graph]
 def _least_cells(network: Network) -> float:
     """Roughly, the cells that no order gets under: some bucket has a variable and its average neighbours."""
     sizes = sorted(network.sizes[variable] for variable in network.free)
-    pairs = {scope for scope in network.scopes if len(scope) == 2 and scope[0] < scope[1]}
+    pairs = {scope if scope[0] < scope[1] else scope[::-1] for scope in network.scopes if len(scope) == 2}
     return math.prod(sizes[: 1 + len(pairs) // max(len(sizes), 1)])
 
 

@@ -27,7 +27,7 @@ FINE = 2.0**-30
 class Network:
     """Relations over numbered variables, whose solutions match the problem's one for one.
 
-    Variables keep the problem's numbers. Passes may append helper variables, each determined by the rest.
+    Variables keep the problem's numbers. Passes may append hidden variables, each determined by the rest.
     """
 
     scorer: Scorer
@@ -94,7 +94,7 @@ class Network:
 
     def restore(self, scope: Scope, tuples: Array) -> Array:
         """Tuples over the free variables as assignments to the problem's own."""
-        # A helper's value may not fit the type, but it is dropped.
+        # A hidden variable's value may not fit the type, but it is dropped.
         return self.stated_positions(
             scope, tuples, position_type(self.problem.sizes), len(self.problem.sizes)
         )

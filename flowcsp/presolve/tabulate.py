@@ -28,16 +28,16 @@ MOST_VALUES = 2**31 - 1
 
 
 class Encoding(NamedTuple):
-    """Tables that stand for a list. Their scopes number the list's own variables, and then the helpers."""
+    """Tables that stand for a list. Their scopes number its own variables, and then the hidden ones."""
 
     tables: list[tuple[Scope, Array]]
-    helper_sizes: Sequence[int] = ()
+    hidden_sizes: Sequence[int] = ()
 
 
 def tabulate(network: Network, budget: int, keep_allowed_lists: bool = False) -> Network:
     """Give a network of tables alone, or of tables and lists whose default is forbidden.
 
-    A large sparse relation becomes small tables around helper variables. A helper's value follows from
+    A large sparse relation becomes small tables around hidden variables, whose values follow from
     the relation's own variables, so solutions still match one for one. Lists that share their tuples share
     their tables. If those would pass the budget, none is made.
     """
@@ -96,25 +96,25 @@ def _encoded(relation: Sparse, cells: int, algebra: Algebra) -> Encoding:
 
 
 def _with_tables(network: Network, encodings: dict[int, Encoding]) -> Network:
-    sizes, witnesses, helper_values = list(network.sizes), network.witnesses, []
+    sizes, witnesses, hidden_values = list(network.sizes), network.witnesses, []
     relations: list[Relation] = []
     for number, relation in enumerate(network.relations):
         if number not in encodings:
             relations.append(relation)
             continue
         encoding = encodings[number]
-        variables = (*relation.scope, *range(len(sizes), len(sizes) + len(encoding.helper_sizes)))
-        sizes += encoding.helper_sizes
+        variables = (*relation.scope, *range(len(sizes), len(sizes) + len(encoding.hidden_sizes)))
+        sizes += encoding.hidden_sizes
         for scope, costs in encoding.tables:
             relations.append(Dense(tuple([variables[at] for at in scope]), costs, relation.name))
-        if encoding.helper_sizes and witnesses.costs:
-            helper_values.append(_helper_values(relation, encoding, witnesses.values[:, relation.scope]))
-    witnesses = witnesses._replace(values=np.concatenate([witnesses.values, *helper_values], axis=1))
+        if encoding.hidden_sizes and witnesses.costs:
+            hidden_values.append(_hidden_values(relation, encoding, witnesses.values[:, relation.scope]))
+    witnesses = witnesses._replace(values=np.concatenate([witnesses.values, *hidden_values], axis=1))
     return replace(network, sizes=tuple(sizes), relations=tuple(relations), witnesses=witnesses)
 
 
-def _helper_values(relation: Relation, encoding: Encoding, tuples: Array) -> Array:
-    """What the helpers must be beside each tuple. Where the list forbids the tuple, any value will do."""
+def _hidden_values(relation: Relation, encoding: Encoding, tuples: Array) -> Array:
+    """The hidden variables' values for each tuple. Where the list forbids the tuple, any will do."""
     assert isinstance(relation, Sparse)
     if len(encoding.tables[0][0]) == 1:
         return np.maximum(relation.rows_of(tuples), 0)[:, None]
@@ -125,20 +125,20 @@ def _helper_values(relation: Relation, encoding: Encoding, tuples: Array) -> Arr
 
 
 def _by_row(relation: Sparse, algebra: Algebra) -> Encoding:
-    """The hidden variable encoding: a helper says which listed tuple holds. A list of one needs none."""
-    rows, helper = np.arange(len(relation.tuples)), len(relation.scope)
-    tables: list[tuple[Scope, Array]] = [((helper,), relation.costs)]
+    """A hidden variable says which listed tuple holds. A list of one needs none."""
+    rows, hidden = np.arange(len(relation.tuples)), len(relation.scope)
+    tables: list[tuple[Scope, Array]] = [((hidden,), relation.costs)]
     for axis, size in enumerate(relation.shape):
         agree = algebra.full((len(rows), size), algebra.forbidden)
         agree[rows, relation.tuples[:, axis]] = algebra.neutral
-        tables.append(((helper, axis), agree))
+        tables.append(((hidden, axis), agree))
     if len(rows) == 1:
         return Encoding([(scope[1:], costs[0, ...]) for scope, costs in tables])
     return Encoding(tables, [len(rows)])
 
 
 def _by_prefix(relation: Sparse, algebra: Algebra) -> Encoding:
-    """A helper after each variable says which listed prefix the values so far form. Its last value: none."""
+    """After each variable, a hidden one says which listed prefix the values form. Its last value: none."""
     tables: list[tuple[Scope, Array]] = []
     counts: list[int] = []
     states, count, arity = np.zeros(len(relation.tuples), dtype=np.intp), 1, len(relation.scope)

@@ -48,7 +48,7 @@ def tree_from_clusters(network: Network, root: Cluster, limits: Limits) -> Tree:
     if missing := [network.name_of(v) for v in network.free if v not in owner and v < stated]:
         raise OptionError(f"no cluster holds {sample(missing)}")
     order = sorted(owner, key=lambda variable: (-owner[variable], variable))
-    if len(network.sizes) > stated:  # The user could not place helper variables: keep only the tree's order.
+    if len(network.sizes) > stated:  # The user could not place hidden variables: keep only the tree's order.
         return bucket_tree(network.scopes, given_order(network, map(network.name_of, order)), limits)
     for relation in network.relations:
         if not descent[max(map(owner.__getitem__, relation.scope), default=0)][0].issuperset(relation.scope):

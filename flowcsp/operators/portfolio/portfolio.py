@@ -35,12 +35,12 @@ class Running:
     earlier: Work = 0.0
     """The part of that work that it did in earlier rounds."""
     unaided: Work = 0.0
-    """The part that it did before its helper began."""
+    """The part that it did before its local search began."""
     last_gain: Work = 0.0
     """Its work when it last improved the best solution."""
     outcome: Outcome = field(default_factory=Outcome)
     ended: bool = False
-    helper: "Running | None" = None
+    local: "Running | None" = None
     """The local search that goes with a search."""
 
 
@@ -153,10 +153,10 @@ class Portfolio(RunningOperator):
             running = self.resumable.setdefault(attempt.engine, running)
             running.attempt, running.earlier = attempt, running.work
         running.ended = attempt.engine not in self.places
-        stale = running.helper is None or running.helper.round.reduce != self.reduce
+        stale = running.local is None or running.local.round.reduce != self.reduce
         if attempt.engine in (SEARCH, MAXSAT) and LOCAL in self.places and stale:
             running.unaided = running.work
-            running.helper = Running(Attempt(LOCAL), Round(self.reduce, 0.0, (), 2, "the search is long"))
+            running.local = Running(Attempt(LOCAL), Round(self.reduce, 0.0, (), 2, "the search is long"))
         if self.context.runtime and self.context.tuning.round_first <= attempt.work < math.inf:
             self.context.runtime.start_workers()  # The rounds that use them are near.
         return running
@@ -185,13 +185,13 @@ class Portfolio(RunningOperator):
 
     async def _advance(self, running: Running, wanted: int) -> None:
         """One request to an engine, and beside it one to its local search if that is due."""
-        until, helper = running.earlier + running.attempt.work, running.helper
+        until, local = running.earlier + running.attempt.work, running.local
         if running.attempt.engine == SEARCH and sum(not other.ended for other in self.running) > 1:
             until = math.inf  # Its workers would otherwise be idle until the round ends.
         due = [(running, until)]
-        if helper and not (helper.ended or self.pool.proved):
-            share = local_search_share(self.context.tuning, running.work - running.unaided, helper.last_gain)
-            due += [(helper, share)] if helper.work < share else []
+        if local and not (local.ended or self.pool.proved):
+            share = local_search_share(self.context.tuning, running.work - running.unaided, local.last_gain)
+            due += [(local, share)] if local.work < share else []
         questions = [self._question(one, work, wanted) for one, work in due]
         replies = (
             await ask_together(questions) if len(due) > 1 else [await questions[0][0].ask(questions[0][1])]
