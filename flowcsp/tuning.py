@@ -97,6 +97,8 @@ class Tuning:
     """It is interrupted once its solution leaves this share of the gap that the network was pruned under."""
     workers_from: Work = _tuned(1.0, 0.0, 4.0)
     """A shorter round stays in the caller, since it would be over before a worker had loaded its kernels."""
+    workers_running_from: Work = _tuned(0.25, 0.0, 1.0)
+    """The same for a pool that an earlier solve has started, where only sending tables has to be repaid."""
 
     # Presolve and ordering.
     trws_stalled: float = _tuned(0.01, 0.0, 1.0)
@@ -180,6 +182,8 @@ class Tuning:
     search_steps_a_report: int = _tuned(4, 1, 8)
     search_open_nodes: int = _tuned(1 << 22, 0, 1 << 22)
     """With no room for more open nodes, the search goes on depth first."""
+    search_stolen_nodes: int = _tuned(512, 1, 1024)
+    """The most open nodes that an idle worker takes from a busy one."""
     search_good_words: int = _tuned(1 << 20, 0, 1 << 20)
     """Room for goods. With none, components are not solved apart."""
     search_most_nearby: int = _tuned(2048, 0, 4096)

@@ -53,6 +53,9 @@ class PoolWorkers:
     def count(self) -> int:
         return self._pool.size()
 
+    def are_running(self) -> bool:
+        return len(self._pool.handles) == self._pool.size()
+
     def start(self) -> None:
         def start_missing() -> None:
             with suppress(FlowcspError):  # The first graph that needs them tries again, and reports it.

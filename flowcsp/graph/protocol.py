@@ -14,6 +14,7 @@ from flowcsp.graph.specs.search import Subproblem
 from flowcsp.kernels.add.store import Diagram
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.kernels.beam.state import BeamWorkspace
+from flowcsp.kernels.edac.stealing import OpenNodes
 from flowcsp.model.relations import Dense, Scope
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.tuning import Work
@@ -222,27 +223,47 @@ class SliceAtKeys(Request[Dense]):
 class SubproblemTask(NamedTuple):
     """Find the `wanted` best solutions of a subproblem. Searching it again takes another `attempt`."""
 
+    number: int
     subproblem: Subproblem
     wanted: int
     attempt: int
     optimum: tuple[list[int], Cost] | None
     """The whole problem's best solution and its cost, once that is proved."""
+    nodes: OpenNodes | None = None
+    """If given, only the part of the subproblem below these is to be searched."""
 
 
 class SubproblemProgress(NamedTuple):
     found: Block
     """The best solutions met so far, unproved. The bound is on the part not yet searched."""
     finished: bool
+    open_nodes: int = 0
+    """Those that an idle searcher could steal."""
+    weights: Array | None = None
 
 
 @dataclass(slots=True)
 class Explore(Request[SubproblemProgress]):
-    """Go on with a task for a round, or begin it. Only solutions under `limit` are of use."""
+    """Go on with a task for so many steps, or begin it. Only solutions under `limit` are of use."""
 
     verb = "explore"
     task: SubproblemTask
     limit: Cost
+    steps: int
     hint: Array | None = None
+    weights: Array | None = None
+    """Conflict weights, for a searcher that has none yet."""
+    stolen: int | None = None
+    """The task that was last stolen from this one, whose nodes the searcher may leave out."""
+
+
+@dataclass(slots=True)
+class Steal(Request[OpenNodes | None]):
+    """A copy of some open nodes of the task with this number, which may become another task."""
+
+    verb = "steal"
+    task: int
+    becomes: int
 
 
 @dataclass(slots=True)

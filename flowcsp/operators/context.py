@@ -55,6 +55,7 @@ class Runtime(Protocol):
     """What a portfolio needs of the runtime. Operators never import compilers."""
 
     workers: int
+    workers_running: bool
 
     def start_workers(self) -> None: ...
 

@@ -40,6 +40,9 @@ class Workers(Protocol):
     def count(self) -> int:
         """It may block."""
 
+    def are_running(self) -> bool:
+        """Whether an earlier solve has started them all."""
+
     def start(self) -> None:
         """Start them in the background."""
 
@@ -60,6 +63,7 @@ class Launcher:
         self.remote: Counter[str] = Counter()
         """What workers have counted, and what is counted of them."""
         self.workers = workers.count() if workers else 0
+        self.workers_running = bool(workers and workers.are_running())
         self._options, self._workers = options, workers
         self._hooks: RunHooks | None = options.hooks
         self._expansions: set[Expansion] = set()

@@ -20,6 +20,7 @@ WISHES = {
     "reduce": "the reduced network",
     "advance": "a step of work",
     "explore": "a step of a subproblem",
+    "steal": "some open nodes",
     "release": "its memory back",
 }
 

@@ -33,13 +33,17 @@ def searcher_spec(search: Operator) -> Spec:
 
 
 def parallel_spec(graph: Graph, search: Operator, workers: int) -> ParallelSearch:
-    """Split the variables that the search would branch on first, among those that tell solutions apart."""
+    """Split the variables that the search would branch on first, among those that tell solutions apart.
+
+    Best-first search starts whole, and its open nodes are stolen. Under a projection it is split too, since
+    it has no open node until it has found the best completion of its first key.
+    """
     spec = search.spec
     if isinstance(spec, HybridBestFirst):
         chosen = set(search.scope if spec.chosen is None else spec.chosen)
         key = [column for column, variable in enumerate(search.scope) if variable in chosen]
         degrees = np.bincount(spec.flat.scopes, minlength=len(search.scope))
-        leading = sorted(key, key=lambda column: -degrees[column])
+        leading = [] if spec.chosen is None else sorted(key, key=lambda column: -degrees[column])
     else:
         assert isinstance(spec, BranchAndBound)
         key = leading = list(range(spec.cut))

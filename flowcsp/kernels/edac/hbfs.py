@@ -72,6 +72,12 @@ def _search(edac: EdacState, hbfs: HbfsState, until: int) -> bool:
             blame(edac, cursor.culprit)
         if not run.alive and run.depth and not hbfs.frames[run.depth - 1].second:
             run.conflict = hbfs.frames[run.depth - 1].variable
+        if (
+            run.visited == 1 and hbfs.open.size[0]
+        ):  # It has adopted open nodes, and searches below them alone.
+            if not run.alive:
+                return True
+            run.alive = False
     return False
 
 

@@ -55,9 +55,9 @@ class Portfolio(RunningOperator):
         self.places = {engine: place for place, engine in enumerate(self.spec.engines, first)}
         """Each engine's place among the inputs."""
         self.pool = pool_for(context)
-        schedule = Schedule(
-            context.tuning, context.runtime.workers if context.runtime else 0, network.chosen is not None
-        )
+        runtime = context.runtime
+        workers, running = (runtime.workers, runtime.workers_running) if runtime else (0, False)
+        schedule = Schedule(context.tuning, workers, running, network.chosen is not None)
         alone = self.spec.in_place or specs.ON_CLAUSES.issuperset(self.places)
         self.steps = schedule.alone(self.spec.engines[0]) if alone else schedule.steps()
         self.step: Step = next(self.steps)

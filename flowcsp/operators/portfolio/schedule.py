@@ -36,10 +36,11 @@ REASONS = {CORES: "most constraints are hard", MAXSAT: "the variables are few an
 
 
 class Schedule:
-    def __init__(self, tuning: Tuning, workers: int, projected: bool) -> None:
-        """`projected` says that solutions are ranked over some of the variables."""
+    def __init__(self, tuning: Tuning, workers: int, running: bool, projected: bool) -> None:
+        """`running` says that the workers have started, and `projected` that `over` hides some variables."""
         self._tuning, self._projected = tuning, projected
         self._workers = range(1, workers + 1)
+        self._workers_from = min(tuning.workers_from, tuning.workers_running_from if running else math.inf)
         self._standings = Standings(tuning)
         self._latest = self._standings.latest
         self._root = -math.inf
@@ -195,7 +196,7 @@ class Schedule:
         )
 
     def _workers_for(self, work: Work) -> range:
-        return self._workers if work >= self._tuning.workers_from else NO_WORKERS
+        return self._workers if work >= self._workers_from else NO_WORKERS
 
     def _work_of_tables(self, reduced: Reduced) -> Work:
         return min(reduced.cells / self._tuning.cost_table_cells, sys.float_info.max)

@@ -30,6 +30,8 @@ class HybridBestFirst(RankingSearch):
     tree: HbfsState
     phases: tuple[Array, float] | None = None
     """A hint whose values are yet to be tried first, and its cost."""
+    least_nodes = 0
+    """The open nodes and their ancestors that the next search must have room for."""
 
     def __init__(self, operator: Operator, inputs: Sequence[Channel], context: Context) -> None:
         assert isinstance(operator.spec, specs.HybridBestFirst)
@@ -52,23 +54,30 @@ class HybridBestFirst(RankingSearch):
         counts: Array = self.edac.tables["weight"] - self.first_weights
         return counts
 
-    async def advance(self, request: Advance) -> Progress:
+    def weights(self) -> Array:
+        """Each table's source, and below it its conflict weight."""
+        return np.stack([self.flat.sources, self.edac.tables["weight"]])
+
+    def take_weights(self, given: Array | None) -> None:
+        """Start from the weights of another search, unless this one has begun."""
+        if given is None or not given.size or self.checks:
+            return
         weights, sources = self.edac.tables["weight"], self.flat.sources
-        if request.weights is not None and not self.checks:
-            known, earlier = request.weights
-            places = np.minimum(np.searchsorted(known, sources), len(known) - 1)
-            weights[:] = self.first_weights = np.where(known[places] == sources, earlier[places], 1)
-            totals = np.bincount(self.flat.scopes, weights[self.links.tables], len(self.scope))
-            self.edac.variables["weight"] = totals
+        known, earlier = given[:, np.argsort(given[0], kind="stable")]
+        places = np.minimum(np.searchsorted(known, sources), len(known) - 1)
+        weights[:] = self.first_weights = np.where(known[places] == sources, earlier[places], 1)
+        totals = np.bincount(self.flat.scopes, weights[self.links.tables], len(self.scope))
+        self.edac.variables["weight"] = totals
+
+    async def advance(self, request: Advance) -> Progress:
+        self.take_weights(request.weights)
         progress = await super().advance(request)
-        if not (progress.spent and len(sources)):
-            return progress
-        return progress._replace(weights=np.stack([sources, weights])[:, np.argsort(sources, kind="stable")])
+        return progress._replace(weights=self.weights()) if progress.spent else progress
 
     def begin(self, limit: float) -> None:
         context, node_bytes = self.context, NODE.itemsize + 16
         room = (context.budget - context.taken) // 4 // node_bytes
-        nodes = max(0, min(context.tuning.search_open_nodes, room))
+        nodes = max(self.least_nodes, min(context.tuning.search_open_nodes, room))
         # The checking mode expects every known solution to be kept, and a good keeps only the best.
         words = (
             0 if self.spec.known or self.sought > 1 else min(context.tuning.search_good_words, max(room, 0))

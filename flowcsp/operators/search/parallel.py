@@ -1,28 +1,36 @@
 """Embarrassingly parallel search (Régin, Rezgui and Malapert, 2013), for the n best solutions.
 
-One search is split into many subproblems, which the searchers take up as they fall idle. It goes in rounds.
-In each, every searcher does a fixed amount of work and reports the best solutions that it has met. The worst
-of the best over all of them is the limit for the next round. Rounds are counted in work and not in time, so
-the order of ties does not depend on which machine is quicker.
+One search is split into subproblems, which the searchers take up as they fall idle. Once none is left, an
+idle searcher steals open nodes from a busy one that has any. It goes in rounds. In each, every searcher does
+a fixed amount of work and reports the best solutions that it has met. The worst of the best over all of them
+is the limit for the next round. Rounds are counted in work and not in time, so the order of ties does not
+depend on which machine is quicker.
 """
 
 import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 
 from flowcsp.graph.graph import Operator
-from flowcsp.graph.protocol import Advance, Block, Channel, Explore, Next, Progress, SubproblemTask
+from flowcsp.graph.protocol import Advance, Block, Channel, Explore, Next, Progress, Steal, SubproblemTask
 from flowcsp.graph.specs import search as specs
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.operators.base import RunningOperator, ask_together, progress_of
 from flowcsp.operators.context import Context
 
-ROUND = 4
-"""Slices of a search kernel in one round: some tens of milliseconds."""
+
+@dataclass
+class Job:
+    """A task that a searcher has taken up."""
+
+    task: SubproblemTask
+    open_nodes: int = 0
+    stolen: int | None = None
+    """The task that was last stolen from it."""
 
 
 @dataclass
@@ -33,7 +41,7 @@ class SearchPass:
     limit: Cost
     incumbents: Block
     waiting: deque[SubproblemTask]
-    under_way: dict[int, SubproblemTask] = field(default_factory=dict)
+    under_way: dict[int, Job] = field(default_factory=dict)
     """By searcher."""
 
 
@@ -48,7 +56,13 @@ class ParallelSearch(RunningOperator):
         self.proved = Block(*nothing, None)
         self.attempt: SearchPass | None = None
         self.attempts = 0
-        self.held = self.rounds = 0
+        self.numbers = count()
+        self.held = self.steps = 0
+        self.round_steps = 1
+        """Rounds are short after a searcher has been idle, and then lengthen."""
+        self.weights: Array | None = None
+        self.begun: set[int] = set()
+        """The searchers that have conflict weights of their own."""
         self.bound: Cost | None = None
         """On the solutions that the pass under way has not met, once every subproblem has been begun."""
 
@@ -67,20 +81,22 @@ class ParallelSearch(RunningOperator):
         """One round. The work is that of one searcher, since they work side by side."""
         tuning, limit = self.context.tuning, math.inf if request.limit is None else request.limit
         start, wanted = min(request.start, len(self.proved.costs)), request.start + request.count
-        each = tuning.search_steps_a_report * tuning.search_step_checks / tuning.cost_support_checks
+        each = tuning.search_step_checks / tuning.cost_support_checks
         bound = -math.inf if self.proved.bound is None else self.proved.bound
         needed = len(self.proved.costs) <= start and bound < limit
-        spent = needed and self.rounds * each >= request.until
+        spent = needed and self.steps * each >= request.until
         if needed and not spent:
             self.attempt = self.attempt or self._begin(wanted if start else 1, limit)
             self.attempt.limit = min(self.attempt.limit, limit)
+            self.weights = request.weights if self.weights is None else self.weights
             await self._go_round(self.attempt, request.hint)
         known = self.proved._replace(bound=-math.inf if self.proved.bound is None else self.proved.bound)
         if self.attempt:
             known = self.attempt.incumbents._replace(
                 bound=known.bound if self.bound is None else max(known.bound, self.bound)
             )
-        return progress_of(known, len(self.proved.costs), start, wanted, self.rounds * each, spent)
+        progress = progress_of(known, len(self.proved.costs), start, wanted, self.steps * each, spent)
+        return progress._replace(weights=self.weights) if spent else progress
 
     def _begin(self, wanted: int, limit: Cost) -> SearchPass:
         needed = wanted * (len(self.inputs) + 2) * (8 * len(self.scope) + 128)
@@ -89,24 +105,50 @@ class ParallelSearch(RunningOperator):
         subproblems = product(*self.spec.ranges)
         optimum = (self.proved.tuples[0].tolist(), self.proved.costs[0]) if len(self.proved.costs) else None
         tasks = deque(
-            SubproblemTask(subproblem, wanted, self.attempts, optimum) for subproblem in subproblems
+            SubproblemTask(next(self.numbers), subproblem, wanted, self.attempts, optimum)
+            for subproblem in subproblems
         )
         return SearchPass(wanted, limit, self.proved, tasks)
 
+    async def _deal(self, attempt: SearchPass) -> None:
+        """Give each idle searcher a waiting task, or else some open nodes of a busy one."""
+        under_way, idle = attempt.under_way, deque(sorted(range(len(self.inputs)) - attempt.under_way.keys()))
+        while idle and attempt.waiting:
+            under_way[idle.popleft()] = Job(attempt.waiting.popleft())
+        victims = [at for at, job in under_way.items() if job.open_nodes]
+        victims = sorted(victims, key=lambda at: -under_way[at].open_nodes)[: len(idle)]
+        steals = {at: Steal(under_way[at].task.number, next(self.numbers)) for at in victims}
+        offers = await ask_together([(self.inputs[at], steal) for at, steal in steals.items()])
+        for (at, steal), nodes in zip(steals.items(), offers, strict=True):
+            if nodes:
+                self.context.progress.counts["steals"] += 1
+                victim = under_way[at]
+                victim.stolen, victim.open_nodes = steal.becomes, 0
+                under_way[idle.popleft()] = Job(victim.task._replace(number=steal.becomes, nodes=nodes))
+
     async def _go_round(self, attempt: SearchPass, hint: Array | None = None) -> None:
-        for searcher in range(len(self.inputs)):
-            if searcher not in attempt.under_way and attempt.waiting:
-                attempt.under_way[searcher] = attempt.waiting.popleft()
-        busy = sorted(attempt.under_way.items())
-        reports = await ask_together([(self.inputs[at], Explore(e, attempt.limit, hint)) for at, e in busy])
+        await self._deal(attempt)
+        busy, questions = sorted(attempt.under_way.items()), []
+        for at, job in busy:
+            weights = None if at in self.begun else self.weights
+            request = Explore(job.task, attempt.limit, self.round_steps, hint, weights, job.stolen)
+            questions.append((self.inputs[at], request))
+        reports = await ask_together(questions)
         blocks = [attempt.incumbents, *(report.found for report in reports)]
         work = sum(len(block.costs) for block in blocks) * 256
         attempt.incumbents = incumbents = await self.context.run(work, self._best_of, blocks, attempt)
-        attempt.limit, self.rounds = min(attempt.limit, incumbents.bound), self.rounds + 1
-        attempt.under_way = {at: e for (at, e), got in zip(busy, reports, strict=True) if not got.finished}
+        attempt.limit, self.weights = min(attempt.limit, incumbents.bound), reports[0].weights
+        self.begun.update(attempt.under_way)
+        for (at, job), report in zip(busy, reports, strict=True):
+            job.open_nodes = report.open_nodes
+            if report.finished:
+                del attempt.under_way[at]
+        self.steps += self.round_steps
+        longer = min(self.round_steps + 1, self.context.tuning.search_steps_a_report)
+        self.round_steps = longer if len(attempt.under_way) == len(self.inputs) else 1
         if not (attempt.under_way or attempt.waiting):
-            count = max(len(self.proved.costs), sum(not attempt.limit < cost for cost in incumbents.costs))
-            self.proved = Block(incumbents.tuples[:count], incumbents.costs[:count], attempt.limit)
+            proved = max(len(self.proved.costs), sum(not attempt.limit < cost for cost in incumbents.costs))
+            self.proved = Block(incumbents.tuples[:proved], incumbents.costs[:proved], attempt.limit)
             self.attempt = self.bound = None
             return
         progress, done = self.context.progress, len(self.proved.costs)

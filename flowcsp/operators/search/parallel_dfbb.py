@@ -7,7 +7,6 @@ from flowcsp.kernels.search.state import KBestSearch
 from flowcsp.kernels.search.terms import LevelTables
 from flowcsp.model.relations import Dense
 from flowcsp.operators.search import dfbb
-from flowcsp.operators.search.parallel import ROUND
 
 
 class SubproblemBranchAndBound(dfbb.BranchAndBound):
@@ -23,7 +22,7 @@ class SubproblemBranchAndBound(dfbb.BranchAndBound):
             self.round = await self._start_task(request.task)
             self.task = request.task
         search, policy = self.round
-        for _ in range(ROUND):
+        for _ in range(request.steps):
             if search.buffer_full or not search.ended:
                 search.walk.limit[0] = min(search.walk.limit[0], request.limit)
                 await self.search_one_slice(search, policy)
