@@ -190,8 +190,9 @@ class Tuning:
     """For up to this many solutions, the neighbours of the optimum give the first upper bound."""
     local_after: Work = _tuned(1 / 3, 0.0, 1.0)
     """Local search joins a search for the optimum that has taken this long."""
+    local_trial_share: float = _tuned(0.5, 0.0, 1.0)
     local_least_share: float = _tuned(0.25, 0.0, 1.0)
-    """It takes as long as the search while it gains, and then this share of the search's work."""
+    """Its share of the search's work: all while it gains, else that at first and this in the long run."""
     any_k_step_values: int = _tuned(1 << 19, 1, 1 << 20)
     """Values that one call of the kernel assigns."""
     any_k_first_block: int = _tuned(128, 1, 256)

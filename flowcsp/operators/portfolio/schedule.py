@@ -118,7 +118,9 @@ class Schedule:
             yield Simplify()
         else:
             work = tuning.round_first * tuning.round_growth
-        yield from self._try(self._attempt(SEARCH, work, tables))
+        search = self._attempt(SEARCH, work, tables)
+        # This search is mostly for a solution and conflict weights, so its workers share the work.
+        yield from self._try(search._replace(work=search.work / max(len(search.workers), 1)))
         return work * tuning.round_growth
 
     def _open_on_clauses(self, first: float) -> Generator[Step, Any, bool]:
@@ -205,7 +207,8 @@ class Schedule:
 def local_search_share(tuning: Tuning, searched: Work, last_gain: Work) -> Work:
     """The work that local search may have done, beside a search. It last gained after `last_gain` of it."""
     beyond = searched - tuning.local_after
-    return max(min(beyond, 2 * last_gain + 4 * tuning.local_after), beyond * tuning.local_least_share)
+    trial = min(beyond * tuning.local_trial_share, 4 * tuning.local_after)
+    return max(min(beyond, 2 * last_gain + trial), beyond * tuning.local_least_share)
 
 
 def _too_long(tables: Work) -> str:
