@@ -119,6 +119,10 @@ def _tightened_if_it_gains(
     needed = min(
         tuning.cluster_least_rise * (bound - first), tuning.cluster_least_closed * (upper_bound - bound)
     )
+    # Search slows with the cells that it propagates, so many more must narrow the gap by as large a factor.
+    growth = len(trial.cells) / len(flat.cells)
+    if growth > 1 + tuning.cluster_cells:
+        needed = max(needed, (upper_bound - bound) * (1 - 1 / growth))
     return trial if trial.lower_bound[0] > bound + needed else None
 
 
