@@ -102,7 +102,7 @@ class Tuning:
 
     # Presolve and ordering.
     trws_stalled: float = _tuned(0.01, 0.0, 1.0)
-    """Stop when a batch of passes adds less than this share of the bound's rise so far."""
+    """Stop when a batch of passes adds less than this share of the bound's rise, or of a smaller gap."""
     trws_pruned_share: float = _tuned(0.05, 0.0, 1.0)
     """Compact the network once this share of its values is forbidden."""
     cluster_cells: float = _tuned(4.0, 0.0, 1e4)

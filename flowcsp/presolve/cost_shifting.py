@@ -90,9 +90,10 @@ def shifted(
         load("presolve.trws").pass_messages(flat, *laid_out, rounds, scorer.grid, upper_bound)
         if flat.lower_bound[0] == math.inf:
             break
+        at_stake = min(flat.lower_bound[0] - start, upper_bound - flat.lower_bound[0])
         if np.isinf(flat.unary).mean() > tuning.trws_pruned_share:
             flat, laid_out = pruned(flat, upper_bound), None
-        elif not flat.lower_bound[0] - before > tuning.trws_stalled * (flat.lower_bound[0] - start):
+        elif not flat.lower_bound[0] - before > tuning.trws_stalled * at_stake:
             break
         work, rounds = work - rounds * a_round, 2 * rounds
     return pruned(flat, upper_bound)
