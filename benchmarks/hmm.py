@@ -2,19 +2,20 @@
 
 python -m benchmarks.hmm
 
-flowcsp's time includes stating the problem. Each time is the median of seven runs in a warm process.
+flowcsp's time includes stating the problem. Each time is the median of 21 runs in a warm process.
 """
 
 import statistics
 import timeit
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from hmmlearn.hmm import CategoricalHMM
 
 import flowcsp
 
-STATES, SYMBOLS = 50, 20
+STATES, SYMBOLS, RUNS = 50, 20, 21
 
 
 def best_path(model: CategoricalHMM, seen: np.ndarray) -> float:
@@ -28,8 +29,10 @@ def best_path(model: CategoricalHMM, seen: np.ndarray) -> float:
     return -flowcsp.solve(problem)[0].cost
 
 
-def seconds(job: Callable[[], object]) -> float:
-    return statistics.median(timeit.repeat(job, "gc.enable()", repeat=7, number=1))
+def seconds(*jobs: Callable[[], object]) -> list[float]:
+    """The jobs take turns, so that a busy spell of the machine slows them alike."""
+    turns = [[timeit.timeit(job, "gc.enable()", number=1) for job in jobs] for _ in range(RUNS)]
+    return [statistics.median(times) for times in zip(*turns, strict=True)]
 
 
 def main() -> None:
@@ -42,8 +45,7 @@ def main() -> None:
         seen = draws.integers(SYMBOLS, size=steps)
         if not np.isclose(best_path(model, seen), model.decode(seen[:, None])[0], rtol=1e-9):
             raise SystemExit("the two best paths have different probabilities")
-        ours = seconds(lambda seen=seen: best_path(model, seen))
-        theirs = seconds(lambda seen=seen: model.decode(seen[:, None]))
+        ours, theirs = seconds(partial(best_path, model, seen), partial(model.decode, seen[:, None]))
         print(f"| {steps:,} | {ours:.3f} | {theirs:.4f} | {ours / theirs:.1f} |", flush=True)
 
 

@@ -75,19 +75,10 @@ class Problem:
         """Add a constraint from an array or nested lists, with an axis for each variable of the scope."""
         numbers = self.scope_of(scope)
         shape = self.shape_of(numbers)
-
-        def encoded() -> Array:
-            values = flat_entries(table, shape)
-            if values is None:
-                raise ModelError(f"{self._describe(numbers, name)}: the table's shape must be {shape}")
-            costs = self._encode(values, numbers, name)
-            return costs if 1 in shape else costs.reshape(shape)
-
         if type(table) is np.ndarray and table.shape == shape:
-            costs = self._recent.costs_of(table, encoded)
+            costs = self._recent.costs_of(table, "values", self._encode_table, numbers, name)
         else:  # Nested lists are known again by their costs.
-            fresh = encoded()
-            costs = self._recent.costs_of(fresh, lambda: fresh, "costs")
+            costs = self._recent.costs_of(self._encode_table(table, numbers, name), "costs", np.asarray)
         if 1 in shape:
             self.add_costs(numbers, costs, name)
         else:
@@ -293,6 +284,13 @@ class Problem:
             return self.semiring.encode(values)
         except ModelError as error:
             raise ModelError(f"{self._describe(scope, name)}: {error}") from None
+
+    def _encode_table(self, table: Any, scope: Scope, name: str) -> Array:
+        shape = self.shape_of(scope)
+        if (values := flat_entries(table, shape)) is None:
+            raise ModelError(f"{self._describe(scope, name)}: the table's shape must be {shape}")
+        costs = self._encode(values, scope, name)
+        return costs if 1 in shape else costs.reshape(shape)
 
     def _row(self, scope: Scope, key: Any, name: str) -> tuple[int, ...]:
         if len(scope) == 1 and (not isinstance(key, tuple) or key in self.variables[scope[0]].values):

@@ -10,7 +10,7 @@ from flowcsp.kernels.arrays.algebra import Array
 MOST_TABLES = 256
 KEPT_BYTES = 1 << 15
 """A larger table is known by its digest, and a smaller one by a copy of its bytes, which is quicker."""
-SAMPLE = 256
+SAMPLE = 64
 """The bytes at each end of a table by which it is looked up. All are then compared."""
 
 
@@ -23,10 +23,10 @@ class RecentTables:
     def copy(self) -> "RecentTables":
         return RecentTables()
 
-    def costs_of(self, table: Array, encode: Callable[[], Array], kind: str = "values") -> Array:
+    def costs_of(self, table: Array, kind: str, encode: Callable[..., Array], *arguments: object) -> Array:
         """What `encode` gave for an equal table of the same kind, or else what it gives now."""
         if table.dtype.kind not in "biuf":
-            return encode()
+            return encode(table, *arguments)
         content = (
             table.tobytes()
             if table.nbytes <= KEPT_BYTES
@@ -35,7 +35,7 @@ class RecentTables:
         key = kind, table.dtype, table.shape, content[:SAMPLE], content[-SAMPLE:]
         if (known := self._known.get(key)) and known[0] == content:
             return known[1]
-        costs = encode()
+        costs = encode(table, *arguments)
         if len(self._known) >= MOST_TABLES:
             self._known.clear()
         self._known[key] = content, costs

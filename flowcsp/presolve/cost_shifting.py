@@ -53,8 +53,10 @@ def restricted(flat: FlatNetwork, keep: Array) -> FlatNetwork:
 
 
 def pruned(flat: FlatNetwork, upper_bound: float) -> FlatNetwork:
-    """A normalised copy without the values that no solution under the upper bound can take."""
-    flat = copied(flat)
+    """Normalised, and without the values that no solution under the upper bound can take.
+
+    It changes the costs of `flat`, so give it a copy of a network that is shared.
+    """
     load("presolve.arc_consistency").normalise(flat)
     if flat.lower_bound[0] < upper_bound:
         load("presolve.arc_consistency").forbid_unsupported(flat, incidence_of(flat), upper_bound)

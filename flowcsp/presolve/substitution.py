@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
-from flowcsp.model.flattening import starts_of
+from flowcsp.model.flattening import LONG_RUN, starts_of
 from flowcsp.model.network import Network
 from flowcsp.model.relations import Dense
 
@@ -62,9 +62,12 @@ def _tight_pairs(relations: list[Dense]) -> list[int]:
     if not pairs:
         return []
     tables = [relations[number].costs for number in pairs]
-    cells = np.concatenate(tables, axis=None)
     shapes = np.fromiter(chain.from_iterable([table.shape for table in tables]), np.int64).reshape(-1, 2)
-    allowed = np.add.reduceat(cells < np.inf, starts_of(shapes.prod(axis=1))[:-1], dtype=np.int64)
+    if (cells := shapes.prod(axis=1)).mean() >= LONG_RUN:
+        allowed = np.array([np.count_nonzero(table < np.inf) for table in tables])
+    else:
+        finite = np.concatenate(tables, axis=None) < np.inf
+        allowed = np.add.reduceat(finite, starts_of(cells)[:-1], dtype=np.int64)
     return [pairs[at] for at in np.flatnonzero(allowed <= shapes.max(axis=1))]
 
 

@@ -1,11 +1,12 @@
 """Decompositions made elsewhere, by a user or by goatd. None is trusted until it is checked."""
 
 import importlib.util
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
+
+import numpy as np
 
 from flowcsp.errors import OptionError
 from flowcsp.model.network import Network
@@ -84,13 +85,15 @@ def order_from_bags(bags: Sequence[Sequence[int]], edges: Iterable[tuple[int, in
     for one, other in edges:
         beside[one].append(other)
         beside[other].append(one)
-    spread = Counter(chain.from_iterable(bags))  # What many bags hold goes last, so their tables align.
-    met: dict[int, None] = {}
-    visited = [False] * len(bags)
-    pending = sorted(range(len(bags)), key=lambda bag: len(bags[bag]))
+    descent: dict[int, None] = {}
+    pending = sorted(range(len(bags)), key=[*map(len, bags)].__getitem__)
     while pending:
-        if not visited[bag := pending.pop()]:
-            visited[bag] = True
-            met.update(dict.fromkeys(sorted(bags[bag], key=spread.__getitem__, reverse=True)))
+        if (bag := pending.pop()) not in descent:
+            descent[bag] = None
             pending += beside[bag]
-    return list(reversed(met))
+    members = np.fromiter(chain.from_iterable([bags[bag] for bag in descent]), np.int64)
+    homes = np.repeat(np.arange(len(bags)), [len(bags[bag]) for bag in descent])
+    vertices, firsts, spread = np.unique(members, return_index=True, return_counts=True)
+    # Within a bag, what many bags hold goes last, so that their tables align.
+    order: list[int] = vertices[np.lexsort((firsts, -spread, homes[firsts]))[::-1]].tolist()
+    return order

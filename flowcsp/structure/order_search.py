@@ -41,7 +41,7 @@ def order_without_fill(shape: Hypergraph, tuning: Tuning) -> BucketTree | None:
     tables = np.add.reduceat(sizes[shape.scopes], shape.scope_starts[:-1]) if len(shape.scopes) else sizes[:0]
     if len(tables) > 2 * len(sizes):
         return None
-    for order in (np.arange(len(sizes))[::-1], np.arange(len(sizes))):
+    for order in (np.arange(len(sizes)), np.arange(len(sizes))[::-1]):
         buckets = buckets_along(shape, order, tuning)
         largest = np.append(sizes[buckets.order], 0)
         np.maximum.at(largest, buckets.homes, tables)

@@ -25,7 +25,7 @@ def fuse(graph: Graph) -> Graph:
         depth = max(
             [depths[i] + (operators[i].form != shared) for i in operator.inputs if i >= first], default=1
         )
-        large = operator.cells >= OWN_ACTOR_CELLS and not shared
+        large = operator.cells >= OWN_ACTOR_CELLS and not (shared or operator.spec.sparse)
         if number and (large or after_large or depth > MAX_CALL_DEPTH):
             actor, first, depth = actor + 1, number, 1
         after_large = large

@@ -24,5 +24,7 @@ class Spec:
     """Whether it holds nothing of its own, so that every process that reads it can have a copy."""
     prefetchable: ClassVar[bool] = False
     """Whether its consumers begin by asking all their inputs for the same thing."""
+    sparse: ClassVar[bool] = False
+    """Whether it goes through only a few of its cells, so that their number says nothing of its work."""
     contracts: ClassVar[bool] = False
     """Whether it works on full tables, with the contraction kernel."""

@@ -115,6 +115,7 @@ class MiniBucketElimination(Spec):
 @dataclass(frozen=True)
 class BeamProject(Spec):
     kind, form, module = "project", "bounded", "flowcsp.operators.beam.buckets"
+    sparse = True
     places: Array
     """The bucket above it, and then its own from the top down."""
 

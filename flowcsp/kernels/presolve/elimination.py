@@ -79,7 +79,7 @@ def eliminate(
             for value in range(1, len(unary)):
                 row = product[value * len(best) :]
                 for cell in range(len(best)):
-                    best[cell] = row[cell] if row[cell] < best[cell] else best[cell]
+                    best[cell] = min(row[cell], best[cell])
         first = last
 
 
@@ -112,10 +112,10 @@ def _combine(
     for cell in range(len(late)):
         late[cell] = 0.0
     for at in range(len(tables)):
-        if not _meets(flat, tables[at], first, split):
-            _add_table(flat, tables[at], split, stop, variable, late, offsets)
-        elif not _meets(flat, tables[at], split, stop):
+        if not _meets(flat, tables[at], split, stop):
             _add_table(flat, tables[at], first, split, variable, early, offsets)
+        elif not _meets(flat, tables[at], first, split):
+            _add_table(flat, tables[at], split, stop, variable, late, offsets)
     for block in range(len(early)):
         cells, costs, base = product[block * run :], late[block // blocks * run :], early[block]
         for cell in range(run):
@@ -262,6 +262,9 @@ def _visit(
     split, run = _inner_run(flat, first, stop)
     blocks = _list_offsets(flat, first, split, offsets.strides, offsets.outer)
     _list_offsets(flat, split, stop, offsets.strides, offsets.inner)
+    contiguous = True
+    for cell in range(run):
+        contiguous &= offsets.inner[cell] == cell
     for value in range(len(large) // (blocks * run)):
         for block in range(blocks):
             cells = large[(value * blocks + block) * run :]
@@ -270,6 +273,9 @@ def _visit(
                 for cell in range(run):
                     if cells[cell] < others[offsets.inner[cell]]:
                         others[offsets.inner[cell]] = cells[cell]
+            elif contiguous:  # This loop becomes vector instructions.
+                for cell in range(run):
+                    cells[cell] += others[cell]
             else:
                 for cell in range(run):
                     cells[cell] += others[offsets.inner[cell]]

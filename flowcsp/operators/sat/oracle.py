@@ -82,7 +82,7 @@ class Oracle:
     def model(self) -> Array:
         """After a success, each atom's value, indexed from 1."""
         self._overhead += self.atoms
-        return np.array([0, *self._solver.get_model()]) > 0
+        return np.fromiter([0, *self._solver.get_model()], np.int32) > 0
 
     def implied_by(self, literal: int) -> list[int] | None:
         """What unit propagation derives from a literal, or None if that is a conflict."""
