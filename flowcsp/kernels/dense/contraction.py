@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
-from flowcsp.kernels.jit import allocating, always_inline, no_alloc
+from flowcsp.kernels.jit import allocating, always_inline, greater, lesser, no_alloc
 
 
 class Tiling(NamedTuple):
@@ -159,9 +159,7 @@ def _combine(
 
 @always_inline
 def _times(a: float, b: float, by_max: bool) -> float:
-    if by_max:
-        return a if a > b else b
-    return a + b
+    return greater(a, b) if by_max else a + b
 
 
 @always_inline
@@ -190,11 +188,10 @@ def _combine_gathered(block: Array, costs: Array, places: Array, by_max: bool) -
 def _project(best: Array, block: Array, places: Array) -> None:
     if len(best) == len(block):
         for cell in range(len(block)):
-            best[cell] = block[cell] if block[cell] < best[cell] else best[cell]
+            best[cell] = lesser(best[cell], block[cell])
     else:
         for cell in range(len(block)):
-            if block[cell] < best[places[cell]]:
-                best[places[cell]] = block[cell]
+            best[places[cell]] = lesser(best[places[cell]], block[cell])
 
 
 @no_alloc

@@ -63,6 +63,16 @@ def as_pointers(arrays: Arrays) -> Arrays:
     return arrays
 
 
+def lesser(one: float, other: float) -> float:
+    """`min` for a loop over many cells, where it is quicker. Neither may be NaN."""
+    return min(one, other)
+
+
+def greater(one: float, other: float) -> float:
+    """As `lesser`, for `max`."""
+    return max(one, other)
+
+
 def _compile(function: Function, **flags: object) -> Function:
     if function.__globals__.get("__interpreted__"):
         return function
@@ -125,7 +135,8 @@ def _numba() -> Any:
     import numba
     from numba.core import event
 
-    importlib.import_module(f"{__name__}.pointer_arrays")
+    for extension in ("pointer_arrays", "extrema"):
+        importlib.import_module(f"{__name__}.{extension}")
 
     class Announcer(event.Listener):  # type: ignore[misc]
         """Explains the pause when a kernel is not in the cache."""

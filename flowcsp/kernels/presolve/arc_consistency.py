@@ -13,7 +13,7 @@ import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.flat import FlatNetwork, Incidence
-from flowcsp.kernels.jit import allocating, always_inline, as_pointers, internal, no_alloc
+from flowcsp.kernels.jit import allocating, always_inline, as_pointers, internal, lesser, no_alloc
 
 
 @always_inline
@@ -34,15 +34,15 @@ def project_to_lower_bound(flat: FlatNetwork, unary: Array, upper_bound: float) 
     """
     least = np.inf
     for value in range(len(unary)):
-        least = min(least, unary[value])
+        least = lesser(least, unary[value])
     flat.lower_bound[0] += least
     if not flat.lower_bound[0] < upper_bound:
         flat.lower_bound[0] = np.inf
         return False
+    lower_bound = flat.lower_bound[0]
     for value in range(len(unary)):
-        unary[value] -= least
-        if flat.lower_bound[0] + unary[value] >= upper_bound:
-            unary[value] = np.inf
+        cost = unary[value] - least
+        unary[value] = cost if lower_bound + cost < upper_bound else np.inf
     return True
 
 
@@ -55,12 +55,12 @@ def _least_along(cells: Array, stride: int, least: Array) -> None:
         if stride == 1:
             row = cells[start : start + size]
             for value in range(size):
-                least[value] = row[value] if row[value] < least[value] else least[value]
+                least[value] = lesser(least[value], row[value])
             continue
         for value in range(size):
             best = least[value]
             for cell in range(start + value * stride, start + (value + 1) * stride):
-                best = cells[cell] if cells[cell] < best else best
+                best = lesser(best, cells[cell])
             least[value] = best
 
 

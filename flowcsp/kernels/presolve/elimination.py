@@ -14,7 +14,7 @@ import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.flat import EliminatedBuckets, FlatNetwork, Incidence
-from flowcsp.kernels.jit import always_inline, as_pointers, fixed_types, no_alloc
+from flowcsp.kernels.jit import always_inline, as_pointers, fixed_types, lesser, no_alloc
 from flowcsp.kernels.presolve.arc_consistency import cells_of, values_of
 
 MAX_INNER_CELLS = 256
@@ -79,7 +79,7 @@ def eliminate(
             for value in range(1, len(unary)):
                 row = product[value * len(best) :]
                 for cell in range(len(best)):
-                    best[cell] = min(row[cell], best[cell])
+                    best[cell] = lesser(best[cell], row[cell])
         first = last
 
 
@@ -271,8 +271,7 @@ def _visit(
             others = small[value * offsets.strides[apart] + offsets.outer[block] :]
             if minimising:
                 for cell in range(run):
-                    if cells[cell] < others[offsets.inner[cell]]:
-                        others[offsets.inner[cell]] = cells[cell]
+                    others[offsets.inner[cell]] = lesser(others[offsets.inner[cell]], cells[cell])
             elif contiguous:  # This loop becomes vector instructions.
                 for cell in range(run):
                     cells[cell] += others[cell]

@@ -15,7 +15,7 @@ import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.flat import FlatNetwork, Incidence, TrwsState
-from flowcsp.kernels.jit import always_inline, as_pointers, no_alloc
+from flowcsp.kernels.jit import always_inline, as_pointers, lesser, no_alloc
 from flowcsp.kernels.presolve.arc_consistency import add_along, cells_of, project_to_lower_bound, values_of
 
 SHORT = 4
@@ -142,25 +142,24 @@ def _find_least(flat: FlatNetwork, links: Incidence, messages: TrwsState, link: 
         for outer in range(len(before)):
             row, message = cells[outer * size :], before[outer]
             for value in range(size):
-                least[value] = min(least[value], row[value] + message)
+                least[value] = lesser(least[value], row[value] + message)
     elif stride < min(SHORT, len(before)):
         for value in range(size):
             for within in range(stride):
                 cost = _least_sum(cells[value * stride + within :], size * stride, before)
-                least[value] = min(least[value], cost + after[within])
+                least[value] = lesser(least[value], cost + after[within])
     else:
         for outer in range(len(before)):
             for value in range(size):
                 cost = _least_sum(cells[(outer * size + value) * stride :], 1, after)
-                least[value] = min(least[value], cost + before[outer])
+                least[value] = lesser(least[value], cost + before[outer])
 
 
 @always_inline
 def _least_sum(cells: Array, step: int, messages: Array) -> float:
     least = np.inf
     for at in range(len(messages)):
-        cost = cells[at * step] + messages[at]
-        least = cost if cost < least else least
+        least = lesser(least, cells[at * step] + messages[at])
     return least
 
 
