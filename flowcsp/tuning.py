@@ -53,8 +53,11 @@ class Tuning:
     tables_after_ordering: Work = _tuned(0.2, 0.0, 1.0)
     """Once annealing has improved the order, use full tables if they cost at most this."""
     opening_shifting: Work = _tuned(0.004, 0.0, 0.01)
+    opening_shifting_rounds: int = _tuned(30, 0, 64)
+    opening_shifting_longest: Work = _tuned(0.06, 0.0, 0.1)
+    """The first cost shifting may take that work, or so many rounds if that is more, up to this work."""
     opening_shifting_share: float = _tuned(0.1, 0.0, 1.0)
-    """The first cost shifting takes at most that work, and at most this share of what tables would."""
+    """It takes at most this share of what tables would."""
     opening_tight_gap: float = _tuned(0.02, 0.0, 1.0)
     """Search at once if the gap that shifting leaves is at most this share of the bound's rise."""
     opening_very_wide: Work = _tuned(1e3, 0.0, 1e4)

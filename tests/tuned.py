@@ -26,7 +26,7 @@ BRIEF = {"cost_support_checks": 1e4, "cost_beam_tuples": 1e3, "search_step_check
 TABLES = Tuning(**PORTFOLIO, eliminate_before_tables=8)
 SEARCH = Tuning(**NO_TABLES | NO_CLAUSES, beam_fewest_variables=99, cost_support_checks=1e30)
 BOUNDED = Tuning(
-    **NO_TABLES | NO_CLAUSES | WEAK_BOUNDS, opening_shifting=0, beam_step_rows=8, beam_step_cells=30
+    **NO_TABLES | NO_CLAUSES | WEAK_BOUNDS, opening_shifting_share=0, beam_step_rows=8, beam_step_cells=30
 )
 BY_TURNS = Tuning(**NO_TABLES | NO_CLUSTERS | WEAK_BOUNDS | BRIEF | {"cost_mini_bucket_cells": 300})
 

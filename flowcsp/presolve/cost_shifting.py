@@ -82,8 +82,7 @@ def shifted(
     start, rounds, laid_out = flat.lower_bound[0] if start is None else start, 2, None
     tuning = limits.tuning
     while len(flat.sources) and flat.lower_bound[0] < math.inf:
-        cells = int(np.diff(flat.cell_starts) @ np.diff(flat.scope_starts))
-        a_round = cells / tuning.cost_trws_cells + len(flat.scopes) / tuning.cost_trws_edges
+        a_round = work_of_a_round(flat, tuning)
         rounds = min(rounds, int(work / a_round), math.ceil(LONGEST_BATCH / a_round))
         if rounds < 1:
             break
@@ -99,6 +98,12 @@ def shifted(
             break
         work, rounds = work - rounds * a_round, 2 * rounds
     return pruned(flat, upper_bound)
+
+
+def work_of_a_round(flat: FlatNetwork, tuning: Tuning) -> Work:
+    """For a forward and a backward pass of messages."""
+    cells = int(np.diff(flat.cell_starts) @ np.diff(flat.scope_starts))
+    return cells / tuning.cost_trws_cells + len(flat.scopes) / tuning.cost_trws_edges
 
 
 def _messages_of(flat: FlatNetwork) -> TrwsState:

@@ -14,7 +14,11 @@ from flowcsp.model.generators import random_max_csp
 from flowcsp.tuning import Tuning
 
 SHORT_STEPS = Tuning(
-    **tuned.NO_CLUSTERS, workers_from=0, search_step_checks=1000, cost_support_checks=1e30, opening_shifting=0
+    **tuned.NO_CLUSTERS,
+    workers_from=0,
+    search_step_checks=1000,
+    cost_support_checks=1e30,
+    opening_shifting_share=0,
 )
 
 

@@ -29,6 +29,7 @@ from flowcsp.operators.portfolio.steps import (
     Steps,
 )
 from flowcsp.operators.portfolio.traits import traits_of
+from flowcsp.presolve.cost_shifting import work_of_a_round
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.tuning import Tuning, Work
 
@@ -87,7 +88,7 @@ class Schedule:
         tables = self._work_of_tables(stated)
         if tables <= tuning.tables_without_presolve:
             yield quick
-        shifting = min(tables * tuning.opening_shifting_share, tuning.opening_shifting)
+        shifting = self._first_shifting(stated, tables)
         very_wide = tables > tuning.opening_very_wide
         shifted = yield Simplify(shifting, clusters=very_wide)
         self._standings.start = float(shifted.flat.lower_bound[0])
@@ -122,6 +123,12 @@ class Schedule:
         # This search is mostly for a solution and conflict weights, so its workers share the work.
         yield from self._try(search._replace(work=search.work / max(len(search.workers), 1)))
         return work * tuning.round_growth
+
+    def _first_shifting(self, stated: Reduced, tables: Work) -> Work:
+        tuning = self._tuning
+        rounds = tuning.opening_shifting_rounds * work_of_a_round(stated.flat, tuning)
+        work = max(tuning.opening_shifting, min(rounds, tuning.opening_shifting_longest))
+        return min(work, tables * tuning.opening_shifting_share)
 
     def _open_on_clauses(self, first: float) -> Generator[Step, Any, bool]:
         """True if branch and bound on clauses leads: it raises the bound `first` about as far as shifting."""
