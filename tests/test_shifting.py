@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import flowcsp
+from benchmarks.families import potts
 from flowcsp.model.flattening import flatten, incidence_of
 from flowcsp.model.network import lower
 from flowcsp.options import options_from
@@ -53,3 +54,12 @@ def test_every_total_under_the_ceiling_is_kept(share):
         assert not kept or min(after.unary.min(), after.cells.min(initial=0)) >= 0
         raised += after.lower_bound[0] > flat.lower_bound[0]
     assert raised > 40
+
+
+def test_shifting_goes_on_for_longer_under_a_close_upper_bound():
+    network, limits = lower(potts(np.random.default_rng(0), side=12)), options_from({})
+    flat = cost_shifting.pruned(flatten(network), network.scorer.beyond)
+    loose = cost_shifting.shifted(flat, network.scorer.beyond, network.scorer, 1.0, limits).lower_bound[0]
+    optimum = flowcsp.solve(network.problem)[0].cost
+    close = cost_shifting.shifted(flat, optimum + 20, network.scorer, 1.0, limits).lower_bound[0]
+    assert loose + 0.5 < close <= optimum

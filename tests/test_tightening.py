@@ -17,6 +17,7 @@ from flowcsp.options import options_from
 from flowcsp.presolve.cost_shifting import pruned
 from flowcsp.presolve.cycles import cliques_around, short_cycles
 from flowcsp.presolve.linear_program import shifted_by_duals
+from flowcsp.presolve.reduced import reduced_once, shifted_further
 from flowcsp.presolve.tightening import tightened, with_clusters
 from flowcsp.tuning import DEFAULT, Tuning
 
@@ -137,3 +138,15 @@ def test_duals_all_but_close_the_gap_of_facility_location():
     assert (
         0.98 * expected[0] < pruned(shifted_by_duals(flat, network.scorer, LIMITS), math.inf).lower_bound[0]
     )
+
+
+@pytest.mark.parametrize(("gap", "kept"), [(0.5, True), (100, False)])
+def test_clusters_that_multiply_the_cells_must_narrow_the_gap_as_much(gap, kept):
+    """Ten values each, and a ring of three that cannot all agree: the cluster proves a cost of 1."""
+    problem = pairwise([(0, 1), (1, 2)], [10] * 3, lambda *_: 200 * (1 - np.eye(10)))
+    problem.add_table(["x2", "x0"], np.eye(10))
+    stated = reduced_once(lower(problem))
+    limits = replace(LIMITS, tuning=Tuning(cluster_cells=1, opening_tight_gap=-1))
+    after = shifted_further(stated, stated, 0.6 + gap, 1.0, limits, clusters=True)
+    assert after.clustered == kept
+    assert after.flat.lower_bound[0] > 0.9 if kept else after.flat.lower_bound[0] == 0

@@ -9,7 +9,12 @@ from flowcsp.compilers.bbmb import compile_bbmb
 from flowcsp.compilers.cte import compile_cte, on_shared_tables, on_tables, tables_engine
 from flowcsp.compilers.edac import search_in_place
 from flowcsp.compilers.passes.clusters import tree_of_order
-from flowcsp.compilers.passes.portfolio import bytes_to_search, portfolio_of, previewed, with_working_copies
+from flowcsp.compilers.passes.portfolio import (
+    has_room_to_search,
+    portfolio_of,
+    previewed,
+    with_working_copies,
+)
 from flowcsp.compilers.registry import ENGINES, METHODS
 from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Graph
@@ -123,7 +128,7 @@ def _portfolio(network: Network, options: Options) -> Iterator[tuple[str, Graph]
     quick = preview and preview.cells <= tuning.tables_without_presolve * tuning.cost_table_cells
     if preview and quick and (graph := tables_engine(preview, options, math.inf)):
         yield "full tables are quick", graph
-    if network.bytes + bytes_to_search(network) <= options.memory:
+    if has_room_to_search(network, options.memory):
         yield "a portfolio", portfolio_of(network, options, "auto", list(ENGINES), preview)
 
 

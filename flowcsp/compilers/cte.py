@@ -56,9 +56,9 @@ def on_shared_tables(network: Network, options: Options) -> Graph | None:
     tuning, relations = options.tuning, network.relations
     if network.chosen is not None or len(relations) > MOST_TABLES_IN_A_TREE * len(network.sizes):
         return None
-    if (cells := sum([relation.costs.size for relation in relations])) < tuning.shared_cells:
+    if network.cells < tuning.shared_cells:
         return None
-    if cells < tuning.shared_ratio * sum([r.costs.size for r in distinct_relations(relations)[0]]):
+    if network.cells < tuning.shared_ratio * sum([r.costs.size for r in distinct_relations(relations)[0]]):
         return None
     reduced = reduced_in_place(network)
     buckets = order_without_fill(shape_of(reduced.flat), tuning)

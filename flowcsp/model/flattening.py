@@ -23,8 +23,7 @@ def starts_of(counts: Array) -> Array:
 
 def working_bytes(network: Network) -> int:
     """What the flat copies of a network of tables take. Each use of a shared table is copied."""
-    cells = sum([relation.costs.size for relation in network.relations])
-    return WORKING_COPIES * 8 * (cells + 3 * sum(network.sizes))
+    return WORKING_COPIES * 8 * (network.cells + 3 * sum(network.sizes))
 
 
 def flatten(network: Network) -> FlatNetwork:

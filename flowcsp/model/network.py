@@ -71,6 +71,11 @@ class Network:
         return [relation.scope for relation in self.relations]
 
     @cached_property
+    def cells(self) -> int:
+        """The costs that its relations hold. A shared table counts for each use."""
+        return sum([relation.costs.size for relation in self.relations])
+
+    @cached_property
     def chosen(self) -> frozenset[int] | None:
         """The projection variables: the free ones of `over`. None if all assignments count as different."""
         if self.over is None:

@@ -1,5 +1,6 @@
 """The default method on workers: engines run side by side, and share the pool's bounds."""
 
+import math
 import os
 import random
 import signal
@@ -64,3 +65,12 @@ def test_an_engine_that_loses_its_worker_starts_again(local_pool, monkeypatch, s
     monkeypatch.setattr(local_pool.mailbox, "put", kill_after_some_replies)
     result = check(random_max_csp(24, 3, 70, 4, seed=2), 2000, ON_WORKERS, cluster=local_pool)
     assert len(replies) > 2 and result.status == "optimal"
+
+
+def test_a_pool_that_is_running_gets_shorter_rounds():
+    problem = random_max_csp(24, 3, 70, 4, seed=2)
+    tuning = replace(ON_WORKERS, workers_from=math.inf, workers_running_from=0)
+    with flowcsp.Workers(2) as workers:
+        assert "workers" not in check(problem, 5, tuning, cluster=workers).stats
+        workers.start_missing()
+        assert check(problem, 5, tuning, cluster=workers).stats["workers"] == 2

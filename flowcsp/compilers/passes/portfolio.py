@@ -42,6 +42,15 @@ def bytes_to_search(network: Network) -> int:
     return bytes_for(cells, sum(network.sizes), sum([sum(costs.shape) for costs in wide]))
 
 
+def has_room_to_search(network: Network, memory: int) -> bool:
+    """A table has no more values on its axes than cells, which mostly settles it without a closer look."""
+    room = memory - network.bytes
+    return (
+        bytes_for(network.cells, sum(network.sizes), network.cells) <= room
+        or bytes_to_search(network) <= room
+    )
+
+
 def previewed(network: Network, options: Options) -> Reduced:
     """The first network and order that the portfolio would find."""
     reduced = reduced_once(network)
@@ -74,8 +83,7 @@ def portfolio_of(
         cells = int(min(preview.cells, 1e300))
     if not (in_place or ON_CLAUSES.issuperset(engines)):
         reducers.append(builder.add(Order(), (), reducers, 0, cells=cells))
-    cells_in_all = sum([relation.costs.size for relation in network.relations])
-    fits = cells_in_all <= min(
+    fits = network.cells <= min(
         options.tuning.first_most_cells, (options.memory - network.bytes) // CELL_AS_CLAUSE
     )
     first = [builder.add(FirstSolution(), scope, (), 0)] if fits else []
