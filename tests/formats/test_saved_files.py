@@ -181,7 +181,7 @@ def test_a_zip_may_hold_the_evidence_too(write):
     assert (load(path).observed, load(path, sibling_evidence(path)).observed) == ({}, {0: 1})
 
 
-@pytest.mark.parametrize("text", ["", " \r\n", "# none\n", "\ufeff", "\x1a", gzip.compress(b"")])
+@pytest.mark.parametrize("text", ["", " \r\n", "# none\n", "\ufeff", "\x1a", gzip.compress(b"", mtime=0)])
 def test_empty_evidence(write, text):
     assert load(write("m.uai", UAI), write("m.evid", text)).observed == {}
 
