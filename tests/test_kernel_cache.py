@@ -40,8 +40,8 @@ class Scratch:
         self.root, self.kernels = root, root / "flowcsp" / "kernels"
         for folder in ("jit", "deep"):
             (self.kernels / folder).mkdir(parents=True)
-        for name in ("__init__.py", "cache.py", "pointer_arrays.py"):
-            shutil.copy(Path(jit.__file__).with_name(name), self.kernels / "jit")
+        for path in Path(jit.__file__).parent.glob("*.py"):
+            shutil.copy(path, self.kernels / "jit")
         sources = {"caller": CALLER, "deep/callee": CALLEE, "deep/constants": "SHIFT = 1"}
         for name, source in {"../__init__": "", "__init__": "", **sources}.items():
             (self.kernels / f"{name}.py").write_text(source)

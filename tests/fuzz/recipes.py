@@ -135,6 +135,8 @@ def draw(rng, name):
     k = max(1, min(rng.choice([1, 1, 2, 5, 12, 70, 300]), MOST_WORK // family.work(size)))
     if size > 14 and family.kind != "narrow":
         k = min(k, 12 if family.kind == "closed form" else 3)
+    if default_road and family.kind == "narrow" and "tuning" not in options and rng.random() < 0.25:
+        options["refusals"] = rng.randint(2, 8)
     changes = _draw_changes(rng, family, encoding, may_widen=default_road or size <= 14)
     return Recipe(name, size, rng.getrandbits(32), k, encoding, changes, options)
 
@@ -177,6 +179,8 @@ def _draw_options(rng, method):
     drawn = {name: rng.choice(values) for name, (chance, values) in choices.items() if rng.random() < chance}
     if method == "auto" and rng.random() < 0.3:  # Other tuned numbers send a model to other engines.
         drawn["tuning"] = rng.getrandbits(32)
+        if rng.random() < 0.15:
+            drawn["workers"] = 2
     return {"method": method, "memory": "1G"} | drawn
 
 

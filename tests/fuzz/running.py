@@ -4,14 +4,14 @@ import multiprocessing
 import random
 import time
 import traceback
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import psutil
 
 import flowcsp
 from tests.fuzz.stating import problem_of
-from tests.tuned import PlanningTimeoutError, random_tuning, solve_tuned
+from tests.tuned import PlanningTimeoutError, random_tuning, solve_by_conditioning, solve_tuned
 
 GRACE = 8
 """Seconds past its time limit from which a solve has overrun."""
@@ -45,10 +45,13 @@ def run(case, time_limit=None, on_stated=lambda: None):
         problem = problem_of(case)
         on_stated()
         keywords = {"time_limit": time_limit} | case.keywords
-        if (seed := keywords.pop("tuning", None)) is None:
+        if refusals := keywords.pop("refusals", 0):
+            result = solve_by_conditioning(problem, case.k, refusals, **keywords)
+        elif (seed := keywords.pop("tuning", None)) is None:
             result = flowcsp.solve(problem, case.k, **keywords)
         else:
-            result = solve_tuned(problem, case.k, random_tuning(random.Random(seed)), **keywords)
+            tuning = replace(random_tuning(random.Random(seed)), workers_from=0)
+            result = solve_tuned(problem, case.k, tuning, **keywords)
     except PlanningTimeoutError:
         return Outcome("limit")
     except flowcsp.BudgetError as error:
