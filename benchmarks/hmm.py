@@ -16,6 +16,7 @@ from hmmlearn.hmm import CategoricalHMM
 import flowcsp
 
 STATES, SYMBOLS, RUNS = 50, 20, 21
+LENGTHS = 2000, 20_000
 
 
 def best_path(model: CategoricalHMM, seen: np.ndarray) -> float:
@@ -40,13 +41,16 @@ def main() -> None:
     model.startprob_ = draws.dirichlet(np.ones(STATES))
     model.transmat_ = draws.dirichlet(np.ones(STATES), STATES)
     model.emissionprob_ = draws.dirichlet(np.ones(SYMBOLS), STATES)
-    print("| steps | flowcsp s | hmmlearn s | ratio |\n| --- | --- | --- | --- |")
-    for steps in (2000, 20_000):
+    jobs = []
+    for steps in LENGTHS:
         seen = draws.integers(SYMBOLS, size=steps)
         if not np.isclose(best_path(model, seen), model.decode(seen[:, None])[0], rtol=1e-9):
             raise SystemExit("the two best paths have different probabilities")
-        ours, theirs = seconds(partial(best_path, model, seen), partial(model.decode, seen[:, None]))
-        print(f"| {steps:,} | {ours:.3f} | {theirs:.4f} | {ours / theirs:.1f} |", flush=True)
+        jobs += [partial(best_path, model, seen), partial(model.decode, seen[:, None])]
+    times = seconds(*jobs)
+    print("| steps | flowcsp s | hmmlearn s | ratio |\n| --- | --- | --- | --- |")
+    for steps, ours, theirs in zip(LENGTHS, times[::2], times[1::2], strict=True):
+        print(f"| {steps:,} | {ours:.3f} | {theirs:.4f} | {ours / theirs:.1f} |")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
 """Each road that `auto` can take, forced on problems small enough to check."""
 
-import dataclasses
 import itertools
 import random
 from collections import Counter
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
@@ -102,7 +101,7 @@ def test_no_tuning_changes_an_answer(first):
 
 
 def test_every_default_is_within_its_range():
-    for field in dataclasses.fields(Tuning):
+    for field in fields(Tuning):
         assert field.metadata["range"][0] <= field.default <= field.metadata["range"][1]
 
 
@@ -244,3 +243,11 @@ def test_search_solves_components_apart_whatever_room_goods_have(words):
         assert result[0].cost == pytest.approx(flowcsp.solve(problem, method="cte")[0].cost)
         counts.update({name: result.stats.get(name, 0) for name in ("components", "goods_reused")})
     assert counts["components"] > 50 and (counts["goods_reused"] > 0 or words < 1000)
+
+
+def test_local_search_gets_a_turn_where_the_search_is_too_short_for_it():
+    problem, events = random_max_csp(24, 3, 70, 4, seed=2), []
+    tuning = replace(tuned.BY_TURNS, round_first=0.04, round_lesser_share=0.01, round_untried_share=0.01)
+    result = solve_tuned(problem, 3, tuning, trace=events.append)
+    assert [s.cost for s in result] == [s.cost for s in flowcsp.solve(problem, 3, method="cte")]
+    assert any("a better solution would prune more" in str(event) for event in events)

@@ -152,7 +152,9 @@ class Portfolio(RunningOperator):
         if attempt.engine in specs.ON_CLAUSES or (attempt.engine == SEARCH and shares == 1):
             running = self.resumable.setdefault(attempt.engine, running)
             running.attempt, running.earlier = attempt, running.work
-        running.ended = attempt.engine not in self.places
+        running.ended = attempt.engine not in self.places or (
+            attempt.engine == LOCAL and self.pool.proved > 0
+        )
         stale = running.local is None or running.local.round.reduce != self.reduce
         if attempt.engine in (SEARCH, MAXSAT) and LOCAL in self.places and stale:
             running.unaided = running.work

@@ -177,6 +177,8 @@ class Schedule:
         alone &= search.workers == self._workers
         if (last := (yield from self._search_on(search) if alone else self._try(search))).drained:
             return True
+        if search.work <= tuning.local_after < work:  # The search was too short for local search to join it.
+            yield Attempt(LOCAL, work * tuning.round_lesser_share, why="a better solution would prune more")
         if not last.ran and (work > tuning.round_last or not outcome.ran):
             raise BudgetError("bounded cannot go on: its tuples are too many, or take more than 63 bits each")
         return False
