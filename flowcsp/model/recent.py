@@ -10,7 +10,7 @@ from flowcsp.kernels.arrays.algebra import Array
 MOST_TABLES = 256
 KEPT_BYTES = 1 << 15
 """A larger table is known by its digest, and a smaller one by a copy of its bytes, which is quicker."""
-SAMPLE = 64
+SAMPLE = 256
 """The bytes at each end of a table by which it is looked up. All are then compared."""
 
 
