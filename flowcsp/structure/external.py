@@ -1,12 +1,11 @@
 """Decompositions made elsewhere, by a user or by goatd. None is trusted until it is checked."""
 
 import importlib.util
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
-
-import numpy as np
 
 from flowcsp.errors import OptionError
 from flowcsp.model.network import Network
@@ -80,20 +79,19 @@ def order_from_bags(bags: Sequence[Sequence[int]], edges: Iterable[tuple[int, in
     """An elimination order that is no worse than the unrooted decomposition that it is read from.
 
     Any order gives a valid tree, so a fault in the bags can cost time but never an answer.
+    The bags can dwarf the model, so they are read in place, and not copied into arrays.
     """
     beside: list[list[int]] = [[] for _ in bags]
     for one, other in edges:
         beside[one].append(other)
         beside[other].append(one)
-    descent: dict[int, None] = {}
-    pending = sorted(range(len(bags)), key=[*map(len, bags)].__getitem__)
+    spread = Counter(chain.from_iterable(bags))  # What many bags hold goes last, so their tables align.
+    met: dict[int, None] = {}
+    visited = [False] * len(bags)
+    pending = sorted(range(len(bags)), key=lambda bag: len(bags[bag]))
     while pending:
-        if (bag := pending.pop()) not in descent:
-            descent[bag] = None
+        if not visited[bag := pending.pop()]:
+            visited[bag] = True
+            met.update(dict.fromkeys(sorted(bags[bag], key=spread.__getitem__, reverse=True)))
             pending += beside[bag]
-    members = np.fromiter(chain.from_iterable([bags[bag] for bag in descent]), np.int64)
-    homes = np.repeat(np.arange(len(bags)), [len(bags[bag]) for bag in descent])
-    vertices, firsts, spread = np.unique(members, return_index=True, return_counts=True)
-    # Within a bag, what many bags hold goes last, so that their tables align.
-    order: list[int] = vertices[np.lexsort((firsts, -spread, homes[firsts]))[::-1]].tolist()
-    return order
+    return list(reversed(met))
