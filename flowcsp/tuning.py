@@ -194,8 +194,9 @@ class Tuning:
     local_after: Work = _tuned(1 / 3, 0.0, 1.0)
     """Local search joins a search for the optimum that has taken this long."""
     local_trial_share: float = _tuned(0.5, 0.0, 1.0)
+    """Its share of the search's work at first, if it finds no better solution. While it does, it gets all."""
     local_least_share: float = _tuned(0.25, 0.0, 1.0)
-    """Its share of the search's work: all while it gains, else that at first and this in the long run."""
+    """Its share in the long run, once it has stopped finding better solutions."""
     any_k_step_values: int = _tuned(1 << 19, 1, 1 << 20)
     """Values that one call of the kernel assigns."""
     any_k_first_block: int = _tuned(128, 1, 256)

@@ -9,7 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from flowcsp.compilers.passes.any_k import with_any_k
-from flowcsp.compilers.passes.portfolio import bytes_to_search, portfolio_of, previewed, with_working_copies
+from flowcsp.compilers.passes.portfolio import (
+    bytes_to_search,
+    has_room_to_search,
+    portfolio_of,
+    previewed,
+    with_working_copies,
+)
 from flowcsp.errors import BudgetError
 from flowcsp.graph.builder import Builder
 from flowcsp.graph.graph import Graph
@@ -34,7 +40,7 @@ ENGINES = ("edac", "local search")
 def compile_edac(network: Network, options: Options) -> Graph:
     network = tabulate(network, options.memory)
     copied = with_working_copies(network, options)
-    if copied is None or copied.bytes + bytes_to_search(network) > options.memory:
+    if copied is None or not has_room_to_search(copied, options.memory):
         return search_in_place(network, options)
     return portfolio_of(
         copied, options, "edac", ENGINES, previewed(copied, options) if options.preview else None

@@ -125,7 +125,7 @@ def _hidden_values(relation: Relation, encoding: Encoding, tuples: Array) -> Arr
 
 
 def _by_row(relation: Sparse, algebra: Algebra) -> Encoding:
-    """A hidden variable says which listed tuple holds. A list of one needs none."""
+    """The hidden variable encoding: a new variable says which tuple holds. A list of one needs none."""
     rows, hidden = np.arange(len(relation.tuples)), len(relation.scope)
     tables: list[tuple[Scope, Array]] = [((hidden,), relation.costs)]
     for axis, size in enumerate(relation.shape):
