@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import AsyncIterator, Callable, Hashable, Iterator
-from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Unpack
 
@@ -19,7 +19,18 @@ from flowcsp.runtime.results import Result
 from flowcsp.runtime.solutions import Solutions, start
 from flowcsp.runtime.sync import run_blocking
 
-RUNNING = {"memory", "threads", "block", "compiled", "workers", "cluster", "trace", "posterior"}
+RUNNING = {
+    "memory",
+    "threads",
+    "block",
+    "compiled",
+    "workers",
+    "cluster",
+    "trace",
+    "posterior",
+    "start",
+    "gap",
+}
 """The options that still apply once a graph is compiled."""
 SUMMING = {"over", "decomposition", "fuse", "memory", "threads", "compiled", "workers", "cluster", "trace"}
 """The options that apply to marginals."""
@@ -57,8 +68,19 @@ async def open_solutions(
 async def _started(
     source: Problem | Graph, options: Options, k: int | None, began: float
 ) -> AsyncIterator[Solutions]:
+    options = replace(options, own_worker=_own_worker)
     with _workers(options) as workers, closing(await start(source, options, k, began, workers)) as solutions:
         yield solutions
+
+
+@contextmanager
+def _own_worker() -> Iterator[Workers | None]:
+    from flowcsp.distributed.connect import PoolWorkers
+    from flowcsp.distributed.subprocess_pool import Workers as Processes
+    from flowcsp.distributed.subprocess_pool import can_spawn
+
+    with Processes(1) if can_spawn() else nullcontext() as pool:
+        yield None if pool is None else PoolWorkers(pool)
 
 
 @contextmanager

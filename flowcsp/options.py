@@ -30,6 +30,8 @@ class Keywords(TypedDict, total=False):
     posterior: bool | None
     minimal: bool | None
     normal: Normal
+    start: Mapping[str, Hashable] | None
+    gap: float | str | None
     decomposition: Decomposition
     memory: int | str | None
     threads: int | None
@@ -58,6 +60,8 @@ class Options:
     posterior: bool = False
     minimal: bool = False
     normal: Normal = None
+    start: Mapping[str, Hashable] | None = None
+    gap: float | str | None = None
     decomposition: Decomposition = "auto"
     fuse: bool = True
     block: int | None = None
@@ -77,6 +81,10 @@ class Options:
     timed: Callable[[str], AbstractContextManager[object]] = nullcontext
     """Entered for each named pass that comes before the graph runs."""
     checkpoint: Checkpoint = lambda: None
+    own_worker: Callable[[], AbstractContextManager[Any]] = nullcontext
+    """Gives a `runtime.launch.Workers` of one new process, or None where none can be had."""
+    seeds: Any = None
+    """What `start` becomes once it is checked: the `seeds` of an operator's context."""
     tuning: Tuning = DEFAULT
     preview: bool = False
     """Whether the graph is compiled to be looked at, so that a portfolio should estimate its width."""
@@ -90,6 +98,12 @@ class Options:
             raise OptionError("minimal solutions are ranked by their best completions; leave out sum_out")
         if self.distance and (self.sum_out or self.minimal):
             raise OptionError("a distance cannot be kept together with sum_out or minimal")
+        if self.sum_out and (self.start is not None or self.gap is not None):
+            raise OptionError("sum_out takes no start and no gap: a sum has no solution until it is complete")
+        if self.gap is not None and (self.distance or self.minimal):
+            raise OptionError(
+                "a gap cannot be kept together with distance or minimal, whose lists build on proofs"
+            )
         if self.normal is not None and not self.minimal:
             raise OptionError("normal values are for minimal solutions; ask for minimal too")
         for name in ("sum_out", "posterior", "minimal"):

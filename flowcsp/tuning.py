@@ -31,6 +31,45 @@ class Tuning:
     """Cells, counted once for each region that their table is linked to."""
     cost_sat_propagations: float = _tuned(1e7, 1e2, 1e8)
     cost_clause_reads: float = _tuned(2e8, 1e2, 1e9)
+    cost_join_rows: float = _tuned(4e6, 1e2, 1e7)
+
+    # Global constraints.
+    global_table_cells: int = _tuned(64, 1, 1 << 12)
+    """One with at most so many cells becomes a table, not a chain."""
+    global_largest_group: int = _tuned(512, 0, 1024)
+    """The most variables of an at-most-one that a single hidden variable stands for."""
+    chains_most_overlap: float = _tuned(1e12, 1.0, 1e13)
+    """If the chains that share some variable have more joint states, no order of elimination is tried."""
+    chains_most_links: int = _tuned(600, 0, 10_000)
+    """Nor is one if the constraints have more variables than this, each counted for every constraint."""
+    chains_quick: Work = _tuned(0.008, 0.0, 0.1)
+    """A small problem whose chains take no more than this gets them at once, and no engine on rows."""
+    chains_affordable: Work = _tuned(10.0, 0.0, 20.0)
+    chains_wait: float = _tuned(0.5, 0.0, 4.0)
+    """Chains that take no more than that get a turn once a round has this share of their work."""
+    chains_join: Work = _tuned(2.0, 0.0, 4.0)
+    """The round from which other chains get a lesser turn."""
+
+    # The engines on rows, and selection.
+    rows_a_table: int = _tuned(3, 0, 64)
+    """Tables count as rows if they have at most so many costs that are not zero, on average."""
+    rows_most_cells: int = _tuned(1 << 18, 0, 1 << 20)
+    """Tables with more cells make no linear program that is worth solving."""
+    rows_isolated_from: int = _tuned(1 << 19, 1 << 19, 1 << 20)
+    """The rows, columns and entries of a program whose solver runs in a process of its own."""
+    lp_few_rows: int = _tuned(64, 0, 1000)
+    cp_sat_joins_tables: Work = _tuned(2.0, 0.0, 4.0)
+    """The round from which it runs beside the engines on tables."""
+    cp_sat_alone: Work = _tuned(0.3, 0.0, 1.0)
+    """A solve that takes longer on one thread starts again on several, with local search among them."""
+    selection_patience: int = _tuned(8, 0, 64)
+    """The solutions that may be dropped, beside those wanted, before the relaxation is made tighter."""
+    selection_narrow_chain: int = _tuned(6, 0, 16)
+    """A broken constraint with at most so many states joins the tables. A wider sum gets a multiplier."""
+    selection_multipliers: int = _tuned(24, 0, 32)
+    """The most solves that the search for multipliers takes."""
+    diverse_most_dropped: int = _tuned(512, 0, 1024)
+    """The solutions that `distance` reads from one ranking, before it solves again for each."""
 
     # Before the portfolio.
     small_variables: int = _tuned(100, 0, 1000)
@@ -86,8 +125,6 @@ class Tuning:
     round_ordering_share: float = _tuned(1 / 6, 0.0, 0.5)
     round_tables_share: float = _tuned(0.5, 0.0, 1.0)
     """Use full tables once they would take no more than this share of a round."""
-    conditioning_part: Work = _tuned(0.01, 1e-4, 0.1)
-    """What conditioning spends on a part, beside its tables. It gets a round if full tables do not fit."""
     round_untried_share: float = _tuned(2.0, 0.1, 4.0)
     """For the first search after `bounded`. A low bound does not mean a long search."""
     round_lesser_share: float = _tuned(0.125, 0.01, 1.0)
@@ -193,6 +230,8 @@ class Tuning:
     """For up to this many solutions, the neighbours of the optimum give the first upper bound."""
     local_after: Work = _tuned(1 / 3, 0.0, 1.0)
     """Local search joins a search for the optimum that has taken this long."""
+    local_alone: Work = _tuned(1.0, 0.01, 1.0)
+    """What it gets as a method of its own."""
     local_trial_share: float = _tuned(0.5, 0.0, 1.0)
     """Its share of the search's work at first, if it finds no better solution. While it does, it gets all."""
     local_least_share: float = _tuned(0.25, 0.0, 1.0)

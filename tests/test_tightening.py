@@ -16,7 +16,7 @@ from flowcsp.model.network import lower
 from flowcsp.options import options_from
 from flowcsp.presolve.cost_shifting import pruned
 from flowcsp.presolve.cycles import cliques_around, short_cycles
-from flowcsp.presolve.linear_program import shifted_by_duals
+from flowcsp.presolve.optimal_shifts import shifted_by_duals
 from flowcsp.presolve.reduced import reduced_once, shifted_further
 from flowcsp.presolve.tightening import tightened, with_clusters
 from flowcsp.tuning import DEFAULT, Tuning
@@ -107,7 +107,7 @@ def test_a_spin_glass_is_proved_with_clusters_and_without():
 
 @pytest.mark.parametrize("pivots", [1, 20_000])
 def test_duals_keep_every_total(pivots, monkeypatch):
-    monkeypatch.setattr("flowcsp.presolve.linear_program.PIVOTS_AT_ONCE", min(pivots, 1000))
+    monkeypatch.setattr("flowcsp.presolve.optimal_shifts.PIVOTS_AT_ONCE", min(pivots, 1000))
     limits = replace(LIMITS, tuning=Tuning(lp_most_pivots=pivots))
     for seed in range(30):
         network = network_of(seed)

@@ -7,13 +7,15 @@ from dataclasses import replace
 from flowcsp.collector import collector_paused
 from flowcsp.compilers.passes.fusion import fuse
 from flowcsp.compilers.passes.replanning import compile_diverse
-from flowcsp.compilers.registry import ENGINES, METHODS, method_for
+from flowcsp.compilers.registry import METHODS, method_for
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.protocol import Round
 from flowcsp.graph.specs.portfolio import Portfolio
-from flowcsp.model.network import lower
+from flowcsp.libraries import is_usable
+from flowcsp.model.network import Network, lower
 from flowcsp.model.problem import Problem
 from flowcsp.options import Options
+from flowcsp.presolve.decomposition import decomposed
 from flowcsp.presolve.guard import check_network
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.tuning import DEFAULT
@@ -28,7 +30,7 @@ def compile_graph(problem: Problem, options: Options) -> Graph:
         )
     with options.timed("lower the model"), collector_paused():
         over = None if options.over is None else problem.scope_of(options.over)
-        network = lower(problem, over, keep_globals=True)
+        network = lower(problem, over)
     with options.timed(f"compile {options.method}"):
         method = method_for(options.method, network)
         if options.distance and (options.distance > 1 or not problem.semiring.total):
@@ -44,19 +46,23 @@ def _compile_question(problem: Problem, options: Options, compiler: str) -> Grap
     """The graph for a question that no method answers by itself."""
     with options.timed("lower the model"), collector_paused():
         network = lower(problem, None if options.over is None else problem.scope_of(options.over))
+        network = network if options.minimal else decomposed(network, options)
     with options.timed(f"compile {options.method}"):
         return finished(pkgutil.resolve_name(f"{__name__}.{compiler}")(network, options), options)
 
 
-def compile_engine(name: str, reduced: Reduced, options: Options, round: Round) -> Graph | None:
+def compile_engine(name: str, source: Reduced | Network, options: Options, round: Round) -> Graph | None:
     """An engine's graph for one round of a portfolio, or None if it cannot serve."""
-    graph: Graph | None = pkgutil.resolve_name(f"{__name__}.{ENGINES[name]}")(reduced, options, round.work)
+    engine = METHODS[name].engine
+    if engine.library and not is_usable(engine.library):
+        return None
+    graph = engine.compile(source if isinstance(source, Reduced) else source.as_stated(), options, round.work)
     if graph is None:
         return None
     work = f" for about {round.work:.2g} s" if 0 < round.work < math.inf else ""
     notes = [f"{name}{work}, as {round.why}", *graph.notes]
-    if not reduced.complete:
-        notes.append(f"pruned to the solutions under {reduced.upper_bound:.8g}")
+    if isinstance(source, Reduced) and not source.complete:
+        notes.append(f"pruned to the solutions under {source.upper_bound:.8g}")
     return finished(replace(graph, notes=tuple(notes)), options)
 
 

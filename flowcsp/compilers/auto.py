@@ -1,5 +1,6 @@
 """The default: choose by the problem's semiring, shape and size."""
 
+import logging
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,19 +9,21 @@ from dataclasses import replace
 from flowcsp.compilers.bbmb import compile_bbmb
 from flowcsp.compilers.cte import compile_cte, on_shared_tables, on_tables, tables_engine
 from flowcsp.compilers.edac import search_in_place
+from flowcsp.compilers.engine import Profile
 from flowcsp.compilers.passes.clusters import tree_of_order
 from flowcsp.compilers.passes.portfolio import (
     has_room_to_search,
-    portfolio_of,
     previewed,
+    whole_portfolio,
     with_working_copies,
 )
-from flowcsp.compilers.registry import ENGINES, METHODS
+from flowcsp.compilers.registry import METHODS, need_of
 from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Graph
-from flowcsp.model.network import Network, decomposed
+from flowcsp.model.network import Network
 from flowcsp.model.relations import Sparse, distinct_relations
 from flowcsp.options import Options
+from flowcsp.presolve.decomposition import decomposed
 from flowcsp.presolve.tabulate import cells_as_tables, tabulate
 from flowcsp.structure.acyclic import clustered, is_join_tree
 from flowcsp.structure.decompose import elimination_order, quick_order
@@ -30,16 +33,24 @@ MOST_CELLS = {"sum": 10**11, "max": 10**11, "integer": 10**8, "custom": 10**8}
 """Outside the portfolio, the cells past which full tables take too long."""
 ROW_BYTES = 128
 """What a row of a join takes, with its copies."""
+UNEVEN = "the costs differ too much in size to add exactly, which rules out the quick engines; round them"
 
 
 def compile_auto(network: Network, options: Options) -> Graph:
     """The first plan that fits the memory budget, or else the smallest, which the run will refuse."""
     if network.globals:
-        from flowcsp.compilers.chains import unless_chains_serve
-
-        if graph := unless_chains_serve(network, options):
-            return graph
-        network = decomposed(network, options.memory)
+        profile, able = (
+            Profile(network, options),
+            need_of(network) == "sum" and options.decomposition == "auto",
+        )
+        if able and (
+            len(network.free) > options.tuning.small_variables or profile.chains > options.tuning.chains_quick
+        ):
+            return replace(
+                graph := whole_portfolio(profile, options),
+                notes=("chosen by auto: a portfolio", *graph.notes),
+            )
+        network = decomposed(network, options)
     smallest: Graph | None = None
     try:
         for why, graph in _plans(network, options):
@@ -114,6 +125,8 @@ def _on_tables(network: Network, options: Options) -> Iterator[tuple[str, Graph]
         order = elimination_order(network, "auto", options)
         if extent_of(network.scopes, order, network.sizes).cells <= MOST_CELLS[network.algebra.name]:
             yield "full tables fit", on_tables(network, tree_of_order(network, order, options), options)
+    if need_of(network) == "rounded":
+        logging.getLogger("flowcsp").warning(UNEVEN)
     if shifts:
         with suppress(BudgetError):
             yield "there is no room to copy the tables", search_in_place(network, options)
@@ -129,7 +142,7 @@ def _portfolio(network: Network, options: Options) -> Iterator[tuple[str, Graph]
     if preview and quick and (graph := tables_engine(preview, options, math.inf)):
         yield "full tables are quick", graph
     if has_room_to_search(network, options.memory):
-        yield "a portfolio", portfolio_of(network, options, "auto", list(ENGINES), preview)
+        yield "a portfolio", whole_portfolio(Profile(network, options), options, preview)
 
 
 def _least_cells(network: Network) -> float:

@@ -12,6 +12,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from flowcsp.compilers.cte import on_tables
+from flowcsp.compilers.engine import Engine
 from flowcsp.compilers.passes.any_k import with_any_k
 from flowcsp.compilers.passes.clusters import tree_of_order
 from flowcsp.compilers.passes.portfolio import portfolio_alone
@@ -167,3 +168,6 @@ def _add_chains(builder: Builder, buckets: BucketTree, bounds: int) -> list[int]
         )
         below[parent].append((own + sum(weight for weight, _ in inputs), channel))
     return [channel for _, channel in sorted(below[count])]
+
+
+ENGINE = Engine(beam_engine, "tables")

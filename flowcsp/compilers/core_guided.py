@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from flowcsp.compilers.passes.portfolio import portfolio_alone
+from flowcsp.compilers.engine import Engine
 from flowcsp.graph.builder import Builder
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.specs.clauses import CoreGuided
 from flowcsp.kernels.arrays.flat import FlatNetwork
 from flowcsp.model.flattening import only_free, unflatten
-from flowcsp.model.network import Network
 from flowcsp.options import Options
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.tuning import Work
@@ -22,10 +21,6 @@ def bytes_as_clauses(flat: FlatNetwork) -> int:
     return LITERAL_BYTES * int(literals)
 
 
-def compile_core_guided(network: Network, options: Options) -> Graph:
-    return portfolio_alone(network, options, "core-guided")
-
-
 def cores_engine(reduced: Reduced, options: Options, work: Work) -> Graph | None:
     """None if the clauses may not fit."""
     flat, builder = reduced.flat, Builder(unflatten(reduced.flat, reduced.network, tables=False))
@@ -34,3 +29,6 @@ def cores_engine(reduced: Reduced, options: Options, work: Work) -> Graph | None
     builder.add(spec, tuple(builder.network.free), (), 0, bytes=bytes_as_clauses(flat))
     graph = builder.finish("core-guided", max(len(builder.network.free) - 1, 0))
     return graph if graph.bytes <= options.memory else None
+
+
+ENGINE = Engine(cores_engine, "clauses", library="python-sat")

@@ -1,21 +1,26 @@
-"""OR-Tools' CP-SAT as a search operator, on the same integer linear program as `lp`."""
+"""OR-Tools' CP-SAT, on the same integer linear program as `lp`: clause learning, cuts and local search."""
 
-import importlib.util
-
-from flowcsp.compilers.lp import linear_search
-from flowcsp.errors import OptionError
+from flowcsp.compilers.engine import Engine, Profile
+from flowcsp.compilers.lp import on_program
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.specs.linear import CpSatSearch
+from flowcsp.graph.specs.portfolio import Turn
 from flowcsp.model.network import Network
 from flowcsp.options import Options
+from flowcsp.tuning import Work
 
 
-def is_installed() -> bool:
-    return importlib.util.find_spec("ortools") is not None
+def _compile(network: Network, options: Options, work: Work) -> Graph:
+    return on_program(network, options, "cp-sat", lambda program: CpSatSearch(program, int(options.seed)))
 
 
-def compile_cp_sat(network: Network, options: Options) -> Graph:
-    if not is_installed():
-        raise OptionError('cp-sat needs OR-Tools: pip install "flowcsp[cp-sat]"')
-    builder = linear_search(network, options, lambda program: CpSatSearch(program, int(options.seed)))
-    return builder.finish("cp-sat", max(len(network.free) - 1, 0))
+def _turn(profile: Profile) -> Turn | None:
+    tuning = profile.tuning
+    if not profile.mostly_tables:
+        return Turn(2, beside=True, why="the constraints are mostly rows")
+    if (profile.network.globals and profile.network.cells <= tuning.rows_most_cells) or profile.nogoods:
+        return Turn(5, tuning.round_lesser_share, tuning.cp_sat_joins_tables, True, "the search is long")
+    return None
+
+
+ENGINE = Engine(_compile, "problem", _turn, "ortools")

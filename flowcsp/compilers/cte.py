@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from flowcsp.compilers.engine import Engine
 from flowcsp.compilers.passes.any_k import with_any_k
 from flowcsp.compilers.passes.clusters import tree_of_order
 from flowcsp.compilers.passes.tables import eliminate
@@ -74,3 +75,6 @@ def on_tables(network: Network, buckets: Tree, options: Options, tiny: int = TIN
     return eliminate(
         network, buckets, options, "cte", lambda tree, apart: table_tree(tree, network.sizes, apart, tiny)
     )
+
+
+ENGINE = Engine(tables_engine, "tables")

@@ -4,10 +4,9 @@ The search is that of Allouche, de Givry, Katsirelos, Schiex and Zytnicki, "Anyt
 with Tree Decomposition for Weighted CSP" (2015), without the tree. Here it ranks any number of solutions.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
+from flowcsp.compilers.engine import Engine
 from flowcsp.compilers.passes.any_k import with_any_k
 from flowcsp.compilers.passes.portfolio import (
     bytes_to_search,
@@ -19,7 +18,7 @@ from flowcsp.compilers.passes.portfolio import (
 from flowcsp.errors import BudgetError
 from flowcsp.graph.builder import Builder
 from flowcsp.graph.graph import Graph
-from flowcsp.graph.specs.search import HybridBestFirst, LocalSearch
+from flowcsp.graph.specs.search import HybridBestFirst
 from flowcsp.kernels.arrays.flat import EliminatedBuckets, FlatNetwork
 from flowcsp.kernels.edac.state import MOST_CELLS, bytes_for
 from flowcsp.model.flattening import only_free, shape_of, unflatten
@@ -34,7 +33,7 @@ from flowcsp.structure.order_search import width_of
 from flowcsp.structure.width import extent_of
 from flowcsp.tuning import Work
 
-ENGINES = ("edac", "local search")
+ENGINES = ("edac", "local-search")
 
 
 def compile_edac(network: Network, options: Options) -> Graph:
@@ -55,7 +54,7 @@ def search_in_place(network: Network, options: Options) -> Graph:
 
 def search_engine(reduced: Reduced, options: Options, work: Work) -> Graph:
     network, tuning = reduced.network, options.tuning
-    flat, eliminated = _without_loose_variables(reduced, options)
+    flat, eliminated = without_loose_variables(reduced, options)
     if reduced.buckets is None:
         width = extent_of(network.scopes, network.free, network.sizes).width
     else:
@@ -63,7 +62,7 @@ def search_engine(reduced: Reduced, options: Options, work: Work) -> Graph:
         shifting = min(min(work, tuning.round_last) * tuning.search_shifting_share, tuning.search_shifting)
         flat = shifted(flat, reduced.upper_bound, network.scorer, shifting, options)
         check_flat("cost shifting", flat, network, reduced.upper_bound, eliminated.variables)
-    builder, known = _builder_for(flat, network), None
+    builder, known = builder_for(flat, network), None
     if network.witnesses.known:
         places, costs = known_solutions_in(flat, network, eliminated.variables)
         known = np.ascontiguousarray(places[:, builder.network.free]), costs
@@ -71,24 +70,11 @@ def search_engine(reduced: Reduced, options: Options, work: Work) -> Graph:
     spec = HybridBestFirst(
         only_free(flat), reduced.upper_bound, None if chosen is None else tuple(chosen), known
     )
-    builder.add(spec, tuple(builder.network.free), (), 0, bytes=_bytes_of(flat, len(flat.cells)))
+    builder.add(spec, tuple(builder.network.free), (), 0, bytes=bytes_of(flat, len(flat.cells)))
     return with_any_k(builder.finish("edac", width), flat, eliminated, network)
 
 
-def local_search_engine(reduced: Reduced, options: Options, work: Work) -> Graph | None:
-    flat, eliminated = _without_loose_variables(reduced, options)
-    builder = _builder_for(flat, reduced.network)
-    if not builder.network.free:
-        return None
-    needed = 2 * _bytes_of(flat, 0) + (0 if flat is reduced.flat else flat.cells.nbytes)
-    builder.add(
-        LocalSearch(only_free(flat), int(options.seed)), tuple(builder.network.free), (), 0, bytes=needed
-    )
-    graph = with_any_k(builder.finish("local search", 0), flat, eliminated, reduced.network)
-    return replace(graph, exact=False) if graph.bytes <= options.memory else None
-
-
-def _without_loose_variables(reduced: Reduced, options: Options) -> tuple[FlatNetwork, EliminatedBuckets]:
+def without_loose_variables(reduced: Reduced, options: Options) -> tuple[FlatNetwork, EliminatedBuckets]:
     """Only variables with few neighbours are eliminated, so that the tables stay narrow."""
     buckets, tuning = reduced.buckets, options.tuning
     if buckets is None:
@@ -101,11 +87,14 @@ def _without_loose_variables(reduced: Reduced, options: Options) -> tuple[FlatNe
     )
 
 
-def _builder_for(flat: FlatNetwork, network: Network) -> Builder:
+def builder_for(flat: FlatNetwork, network: Network) -> Builder:
     if len(flat.cells) > MOST_CELLS and np.diff(flat.cell_starts).max() > MOST_CELLS:
         raise BudgetError(f"search cannot index a table of more than {MOST_CELLS:,} cells")
     return Builder(unflatten(flat, network, tables=False))
 
 
-def _bytes_of(flat: FlatNetwork, cells: int) -> int:
+def bytes_of(flat: FlatNetwork, cells: int) -> int:
     return bytes_for(cells, len(flat.unary), int(np.diff(flat.value_starts)[flat.scopes].sum()))
+
+
+ENGINE = Engine(search_engine, "tables")

@@ -18,10 +18,12 @@ from flowcsp.errors import BudgetError, ModelError, OptionError
 from flowcsp.graph.builder import Builder
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.specs.minimal import MinimalCores, MinimalRank
+from flowcsp.libraries import is_usable
 from flowcsp.model.flattening import flatten, only_free, working_bytes
 from flowcsp.model.network import Network
 from flowcsp.model.witnesses import Witnesses
 from flowcsp.options import Normal, Options
+from flowcsp.presolve.decomposition import decomposed
 from flowcsp.presolve.priors import with_priors_apart
 from flowcsp.presolve.tabulate import tabulate
 
@@ -31,9 +33,10 @@ def compile_minimal(network: Network, options: Options) -> Graph:
         raise OptionError(f"{options.method} proves nothing, so it cannot tell what is minimal")
     network = replace(network, witnesses=Witnesses())  # A known solution need not be minimal.
     normal = normal_positions(network, options.normal)
-    if options.method in ("auto", "core-guided") and need_of(network) == "sum":
+    if options.method in ("auto", "core-guided") and need_of(network) == "sum" and is_usable("python-sat"):
         with suppress(BudgetError):
-            if graph := _on_cores(tabulate(network, options.memory), normal, options.memory):
+            tables = tabulate(decomposed(network, options), options.memory)
+            if graph := _on_cores(tables, normal, options.memory):
                 return graph
     settings = settings_for(options.method, options) | {"over": None, "minimal": False, "normal": None}
     builder = Builder(network)

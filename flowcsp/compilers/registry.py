@@ -3,13 +3,17 @@
 import pkgutil
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from typing import NamedTuple, TypeAlias
 
+from flowcsp.compilers.engine import Engine
 from flowcsp.errors import OptionError
 from flowcsp.graph.graph import Graph
-from flowcsp.model.network import Network, decomposed
+from flowcsp.libraries import require
+from flowcsp.model.network import Network
 from flowcsp.model.variables import sample
 from flowcsp.options import Keywords, Options
+from flowcsp.presolve.decomposition import decomposed
 
 Compiler: TypeAlias = Callable[[Network, Options], Graph]
 
@@ -22,62 +26,71 @@ NEEDS = {
     "partial": "a partially ordered semiring",
 }
 """The kinds of arithmetic that a problem can need."""
+SUMS = frozenset({"sum"})
 FLOATS = frozenset({"sum", "rounded", "max"})
 ORDERED = FLOATS | {"integer", "custom"}
-NOT_FOR_COMPILERS = {"method", "trace", "workers", "cluster"}
+NOT_FOR_COMPILERS = {"method", "trace", "workers", "cluster", "start", "gap"}
 
 
 class Method(NamedTuple):
     compiler: Compiler | str
-    """A function, or the module of this package whose `compile_<module>` it is."""
+    """A function, or a module of this package with a `compile_<module>`, an `ENGINE` or both."""
     good_for: str
     serves: frozenset[str] = ORDERED
     exact: bool = True
     takes_globals: bool = False
     """Whether its compiler meets global constraints as they are, and not as tables."""
+    is_engine: bool = False
+    """Whether the portfolio has it. Without a compiler of its own, the method is a portfolio of one."""
+
+    @property
+    def engine(self) -> Engine:
+        engine: Engine = pkgutil.resolve_name(f"flowcsp.compilers.{self.compiler}:ENGINE")
+        return engine
 
     def compile(self, network: Network, options: Options) -> Graph:
-        compiler = self.compiler
-        if isinstance(compiler, str):
-            compiler = pkgutil.resolve_name(f"flowcsp.compilers.{compiler}:compile_{compiler}")
-        return compiler(network if self.takes_globals else decomposed(network, options.memory), options)
+        compiler, network = self.compiler, network if self.takes_globals else decomposed(network, options)
+        if self.is_engine and self.engine.library:
+            require(self.engine.library, options.method)
+        if not isinstance(compiler, str):
+            return compiler(network, options)
+        own: Compiler | None = getattr(
+            import_module(f"flowcsp.compilers.{compiler}"), f"compile_{compiler}", None
+        )
+        alone = pkgutil.resolve_name("flowcsp.compilers.passes.portfolio:portfolio_alone")
+        return own(network, options) if own else alone(network, options, options.method)
+
+
+def _engine(module: str, good_for: str, takes_globals: bool = False, exact: bool = True) -> Method:
+    return Method(module, good_for, SUMS, exact, takes_globals, is_engine=True)
 
 
 METHODS: dict[str, Method] = {
     "auto": Method(
         "auto", "The default: it chooses, and needs no tuning.", frozenset(NEEDS), takes_globals=True
     ),
-    "cte": Method("cte", "Low width: full tables on compiled kernels."),
-    "bounded": Method(
-        "bounded",
-        "Small domains on a sparse graph of any width: beam search with mini-bucket bounds.",
-        frozenset({"sum"}),
+    "cte": Method("cte", "Low width: full tables on compiled kernels.", is_engine=True),
+    "bounded": _engine(
+        "bounded", "Small domains on a sparse graph of any width: beam search with mini-bucket bounds."
     ),
-    "edac": Method(
-        "edac",
-        "Large domains or a dense graph: best-first search under soft arc consistency.",
-        frozenset({"sum"}),
+    "edac": _engine("edac", "Large domains or a dense graph: best-first search under soft arc consistency."),
+    "core-guided": _engine(
+        "core_guided", "Mostly hard constraints, at any width: MaxSAT on a clause-learning SAT solver."
     ),
-    "core-guided": Method(
-        "core_guided",
-        "Mostly hard constraints, at any width: MaxSAT on a clause-learning SAT solver.",
-        frozenset({"sum"}),
+    "maxsat": _engine(
+        "maxsat", "A few hundred variables of two values: branch and bound on weighted clauses."
     ),
-    "lp": Method(
-        "lp",
-        "Sums, counts and assignments: branch and bound on the linear relaxation.",
-        frozenset({"sum"}),
-        takes_globals=True,
+    "local-search": _engine(
+        "local_search", "A good solution, without proof: annealing and large neighbourhoods.", exact=False
     ),
-    "cp-sat": Method(
-        "cp_sat",
-        "Tight global constraints: OR-Tools' CP-SAT, if it is installed.",
-        frozenset({"sum"}),
-        takes_globals=True,
+    "selection": _engine(
+        "selection", "Side constraints on tables: it ranks without them, and drops what breaks them.", True
     ),
-    "chains": Method(
-        "chains", "Global constraints with few states: auto, on their tables.", frozenset(NEEDS)
+    "lp": _engine("lp", "Knapsacks and assignments: branch and bound on the linear relaxation.", True),
+    "cp-sat": _engine(
+        "cp_sat", "Many sums, counts and automata: clause learning with cuts, by OR-Tools.", True
     ),
+    "chains": Method("auto", "Global constraints with few states: auto, on their tables.", frozenset(NEEDS)),
     "bfob": Method("bfob", "A few solutions of sparse or skewed constraints: it makes tuples on demand."),
     "bftc": Method("bftc", "The eager baseline for bfob: the same graph, computed whole."),
     "be": Method("be", "Low width along an ordering: a bucket for each variable."),
@@ -101,16 +114,9 @@ METHODS: dict[str, Method] = {
     ),
 }
 
-ENGINES = {
-    "cte": "cte:tables_engine",
-    "conditioning": "cte:tables_engine",
-    "bounded": "bounded:beam_engine",
-    "edac": "edac:search_engine",
-    "core-guided": "core_guided:cores_engine",
-    "maxsat": "maxsat:maxsat_engine",
-    "local search": "edac:local_search_engine",
-}
-"""What subplans compile: functions from a reduced network, options and work to a graph or None."""
+
+def engines() -> dict[str, Engine]:
+    return {name: method.engine for name, method in METHODS.items() if method.is_engine}
 
 
 def method_for(name: str, network: Network) -> Method:

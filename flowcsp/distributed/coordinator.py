@@ -21,6 +21,7 @@ from flowcsp.distributed.specs import WireNetwork, partition_spec_for
 from flowcsp.errors import WorkerError
 from flowcsp.graph.packing import Payload, unwrap, wrap
 from flowcsp.graph.protocol import Reply, Request
+from flowcsp.operators.threads import abandonable
 from flowcsp.options import Options
 from flowcsp.runtime.hooks import GraphHooks
 
@@ -103,9 +104,7 @@ class Coordinator:
         try:
             while self._unassigned():
                 await trio.to_thread.run_sync(self._pool.start_missing, abandon_on_cancel=True)
-                partition_specs = await trio.to_thread.run_sync(
-                    self._partition_specs, self._unassigned(), abandon_on_cancel=True
-                )
+                partition_specs = await abandonable(self._partition_specs, self._unassigned())
                 self._send_specs(partition_specs)
             await self.context.warm_up()
             while self._unready:

@@ -107,6 +107,11 @@ class SubprocessHandle:
             return 0.0, False
 
 
+def can_spawn() -> bool:
+    """Whether this system has Unix sockets, and this program an interpreter to start."""
+    return hasattr(socket, "send_fds") and bool(sys.executable) and not hasattr(sys, "frozen")
+
+
 class Workers(WorkerPool[SubprocessHandle]):
     """Processes on this machine. Pass one as `cluster` to several solves, and they start only once."""
 

@@ -54,6 +54,8 @@ class Graph:
     tuning: Tuning = DEFAULT
     exact: bool = True
     """False for an engine that finds solutions and proves none."""
+    isolated: bool = False
+    """Whether its steps may be too long to wait for, so that it needs a process that can be killed."""
 
     @property
     def cells(self) -> int:

@@ -7,7 +7,7 @@ that was cancelled can be made again. Replies may be shared, so nobody writes to
 
 import math
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from flowcsp.graph.specs.search import Subproblem
@@ -85,6 +85,8 @@ class Reduce(Request[Reduced]):
     """None asks for no order."""
     clusters: bool = False
     """Whether clusters on short cycles may be added."""
+    witness: Array | None = field(default=None, compare=False)
+    """A solution that has been found, which every pass must keep at its cost if that is under the bound."""
 
 
 class Round(NamedTuple):
@@ -113,10 +115,15 @@ class Advance(Request[Progress]):
     until: Work = math.inf
     """The engine stops once its work in all reaches this. It is a total, so asking twice is harmless."""
     hint: Array | None = None
-    """The best known solution: for every variable, a position in its stated domain."""
+    """The best known solution: for every variable, a position in its stated domain.
+
+    An engine that reads the problem may be given one that is infeasible, or has -1 for some variables.
+    """
     round: Round | None = None
     weights: Array | None = None
     """Those that the engine gave at the end of an earlier round."""
+    known: Block | None = None
+    """For an engine that reads the problem, if it has changed: the pool's solutions, and its lower bound."""
 
 
 @dataclass(slots=True)

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from flowcsp.kernels.arrays.algebra import SUM, Algebra, Array, Cost
 from flowcsp.kernels.arrays.tuples import position_type
-from flowcsp.machine import available_memory
 from flowcsp.model.globals.base import Global
-from flowcsp.model.globals.chains import Allowance, decompose
 from flowcsp.model.problem import Problem
 from flowcsp.model.relations import Dense, Relation, Scope, Sparse, distinct_relations
 from flowcsp.model.scoring import Scorer
@@ -21,6 +20,9 @@ from flowcsp.model.witnesses import Witnesses, witnesses_of
 
 FINE = 2.0**-30
 """The largest fraction of a probability, or of a cost, that rounding to the grid may change."""
+TYPICAL = 2.0**-24
+CROWDED = 1000
+"""The same for the median cost, if those near zero are at most so many times as dense as the others."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Network:
     bytes: int = 0
     """The bytes of the memory budget that passes hold: tables made from lists, and working copies."""
     globals: tuple[Global, ...] = ()
-    """Constraints that are not yet tables. Only a compiler that asks for them meets any.
+    """All of the problem's, or none once they are tables. Only a compiler that asks for them meets any.
 
     Their scopes still hold the fixed variables.
     """
@@ -84,8 +86,16 @@ class Network:
         deciding = range(len(self.sizes if self.projected else self.problem.sizes))
         return None if all(variable in chosen or variable in self.fixed for variable in deciding) else chosen
 
-    def without_witnesses(self) -> "Network":
-        return replace(self, witnesses=Witnesses(self.witnesses.values[:0]))
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Other forms of this network, which several engines read. A changed copy starts without them."""
+        return {}
+
+    def as_stated(self) -> "Network":
+        """With the lists and global constraints that passes may have made into tables."""
+        if not self.globals and "stated" not in self.memo:
+            self.memo["stated"] = network_of(self.scorer, self.over)
+        return self if self.globals else self.memo["stated"]
 
     def shape_of(self, scope: Scope) -> tuple[int, ...]:
         return tuple([self.sizes[variable] for variable in scope])
@@ -123,15 +133,17 @@ class Network:
         """A cost that no solution beats: every relation at its best."""
         distinct, kinds = distinct_relations(self.relations)
         least = [(r.costs if isinstance(r, Dense) else r.costs_and_default()).min() for r in distinct]
-        return self.algebra.product([*(least[kind] for kind in kinds), *(g.best() for g in self.globals)])
+        best = [g.best() for g in self.globals if not (self.algebra is SUM and g.hard)]
+        return self.algebra.product([*(least[kind] for kind in kinds), *best])
 
 
-def lower(problem: Problem, over: Scope | None = None, keep_globals: bool = False) -> Network:
-    """Take a snapshot of a problem, make its arithmetic exact, and slice away the fixed variables.
+def lower(problem: Problem, over: Scope | None = None) -> Network:
+    """Take a snapshot of a problem, make its arithmetic exact, and slice away the fixed variables."""
+    return network_of(Scorer(problem.copy()), over)
 
-    Global constraints become tables, unless they are to be kept.
-    """
-    scorer = Scorer(problem.copy())
+
+def network_of(scorer: Scorer, over: Scope | None) -> Network:
+    problem = scorer.problem
     fixed = {variable: 0 for variable, size in enumerate(problem.sizes) if size == 1} | problem.observed
     costs, exact = _on_grid(scorer)
     stated = problem.relations if costs is None else _with_costs(scorer, costs)
@@ -139,37 +151,16 @@ def lower(problem: Problem, over: Scope | None = None, keep_globals: bool = Fals
     if fixed:
         unaffected = fixed.keys().isdisjoint
         relations = [r if unaffected(r.scope) else r.given(fixed) for r in relations]
-    network = Network(
-        scorer, tuple(problem.sizes), tuple(relations), fixed, over, exact, witnesses=witnesses_of(scorer)
-    )
-    if not scorer.uses:
-        return network
-    network = replace(
-        network, globals=tuple(scorer.globals_on(scorer.costs if costs is None else costs).values())
-    )
-    return network if keep_globals else decomposed(network, available_memory() // 2)
-
-
-def decomposed(network: Network, budget: int) -> Network:
-    """The network with tables and hidden variables in place of its global constraints."""
-    if not network.globals:
-        return network
-    allowance = Allowance(network.bytes, budget, network.algebra.cell_bytes)
-    sizes, relations, witnesses = list(network.sizes), list(network.relations), network.witnesses
-    columns = [witnesses.values]
-    for constraint in network.globals:
-        spend = allowance.spender(f"constraint {constraint.name!r}, as tables,")
-        parts = decompose(constraint, network.fixed, len(sizes), witnesses.values, spend)
-        sizes += parts.hidden_sizes
-        relations += parts.relations
-        columns += parts.hidden_values
-    return replace(
-        network,
-        sizes=tuple(sizes),
-        relations=tuple(relations),
-        witnesses=witnesses._replace(values=np.column_stack(columns)),
-        bytes=allowance.taken,
-        globals=(),
+    constraints = scorer.globals if costs is None else scorer.globals_on(costs)
+    return Network(
+        scorer,
+        tuple(problem.sizes),
+        tuple(relations),
+        fixed,
+        over,
+        exact,
+        witnesses=witnesses_of(scorer),
+        globals=tuple(constraints.values()),
     )
 
 
@@ -206,11 +197,22 @@ def _on_grid(scorer: Scorer) -> tuple[Array | None, bool]:
     step = scorer.grid
     logarithms = isinstance(scorer.problem.semiring, Probabilistic)
     sizes = (np.abs(costs[costs != 0]).min(initial=math.inf) for costs in scorer.finite_chunks())
-    penalties = [abs(cost) for g in scorer.globals.values() for cost in g.costs.tolist() if cost]
+    penalties = [abs(cost) for g in scorer.other_globals for cost in g.costs.tolist() if cost]
     scale = min([1.0, *penalties]) if logarithms else min(sizes)  # A penalty's error counts many times.
-    if not 0 < step <= FINE * scale:
+    if not (0 < step <= FINE * scale or (step and not logarithms and _of_one_scale(scorer))):
         return None, False
     costs = scorer.costs / step
     np.rint(costs, out=costs)
     costs *= step
     return costs, True
+
+
+def _of_one_scale(scorer: Scorer) -> bool:
+    """Whether the small costs are just the tail of the others, as some normally distributed weights must be.
+
+    They are not if they are a class of their own, such as tie-breaks, or weights beside large penalties.
+    """
+    sizes = np.unique(np.concatenate([np.abs(costs[costs != 0]) for costs in scorer.finite_chunks()]))
+    median = sizes[len(sizes) // 2]
+    even = np.arange(1, len(sizes) // 2 + 1) * (median / len(sizes))
+    return bool(scorer.grid <= TYPICAL * median and (CROWDED * sizes[: len(even)] >= even).all())

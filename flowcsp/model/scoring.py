@@ -1,5 +1,6 @@
 """Scoring assignments against the problem as stated, apart from anything that a solver did to it."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 from flowcsp.errors import ModelError
 from flowcsp.kernels.arrays.algebra import EXACT_FLOATS, INTEGER, SUM, Array, Cost
 from flowcsp.model.globals.base import Global
+from flowcsp.model.globals.rows import Rows, rows_of
 from flowcsp.model.numbers import LARGEST_COST
 from flowcsp.model.problem import Problem
 from flowcsp.model.relations import Dense, Sparse, distinct_relations
@@ -64,11 +66,25 @@ class Scorer:
         return self.globals_on(self.costs)
 
     def globals_on(self, costs: Array) -> dict[int, Global]:
+        """The global constraints on these costs. One that only allows and forbids needs no other floats."""
+        floats, stated = costs.dtype != object, self.problem.relations
         return {
-            number: replace(constraint, costs=costs[self.starts[number] : self.stops[number]])
+            number: constraint
+            if floats and (costs is self.costs or constraint.hard)
+            else replace(constraint, costs=costs[self.starts[number] : self.stops[number]])
             for number in self.uses
-            if isinstance(constraint := self.problem.relations[number], Global)
+            if isinstance(constraint := stated[number], Global)
         }
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The hard sums, with their places among `globals`."""
+        return rows_of(self.globals.values())
+
+    @cached_property
+    def other_globals(self) -> list[Global]:
+        taken = set(self.rows.places.tolist())
+        return [one for place, one in enumerate(self.globals.values()) if place not in taken]
 
     def _choose_arithmetic(self, ends: Array, kinds: list[int]) -> None:
         highest, lowest, self.whole = np.zeros(len(ends) - 1), np.zeros(len(ends) - 1), True
@@ -80,6 +96,8 @@ class Scorer:
             lowest[runs] = np.minimum(lowest[runs], np.minimum.reduceat(costs, firsts))
         spreads = (highest - lowest)[kinds]
         for number, uses in self.uses.items() if self.algebra is SUM else ():
+            if uses == 1:
+                continue
             if (spread := float(spreads[number]) * uses) >= 4 * LARGEST_COST:
                 name = self.problem.relations[number].name
                 raise ModelError(f"constraint {name!r}: its penalties could add up past {LARGEST_COST:g}")
@@ -148,9 +166,22 @@ class Scorer:
                 totals = algebra.times(totals, algebra.product(costs))
             else:  # A row's rounding must not depend on the rows beside it, as it would down the other axis.
                 totals = algebra.times(totals, algebra.product(np.ascontiguousarray(costs.T), axis=1))
-        for constraint in self.globals.values():
+        if self.uses and len(self.rows.places):
+            totals = algebra.times(totals, self._verdicts[1 - self.rows.hold(assignments)])
+        for constraint in self.other_globals if self.uses else ():
             totals = algebra.times(totals, constraint.at(assignments[:, constraint.scope]))
         return [self.plain(total) for total in totals.tolist()]
+
+    @cached_property
+    def on_grid(self) -> "Scorer":
+        """With each float rounded to the grid, so that totals are those that the engines work with."""
+        if self.whole:
+            return self
+        rounded = copy.copy(self)
+        rounded.costs = np.rint(self.costs / self.grid) * self.grid
+        rounded.globals = self.globals_on(rounded.costs)
+        vars(rounded).pop("other_globals", None)
+        return rounded
 
     def plain(self, cost: Cost) -> Cost:
         return int(cost) if self.whole and abs(cost) < math.inf else cost
@@ -171,6 +202,11 @@ class Scorer:
         for number, relation in others.items():
             rows = relation.rows_of(columns[list(relation.scope)].T)
             yield np.where(rows < 0, self.stops[number] - 1, self.starts[number] + rows)[None]
+
+    @cached_property
+    def _verdicts(self) -> Array:
+        """The cost of a row that holds, and of one that does not."""
+        return list(self.globals.values())[int(self.rows.places[0])].costs
 
     @cached_property
     def _lists(self) -> tuple[Clauses, dict[int, Sparse]]:

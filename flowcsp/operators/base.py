@@ -35,6 +35,9 @@ class RunningOperator:
             raise OptionError(f"a {self.operator.form} {self.operator.kind} cannot answer {request.verb!r}")
         return serve(request)  # type: ignore[no-any-return]
 
+    def close(self) -> None:
+        """The run is over. End any thread, and break any cycle that holds much memory."""
+
     async def advance(self, request: Advance) -> Progress:
         """An operator that cannot stop part of the way answers once it has proved a solution."""
         block: Block = await self.next(Next(request.start, request.count, request.limit))  # type: ignore[attr-defined]

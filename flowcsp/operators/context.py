@@ -12,13 +12,15 @@ import trio
 
 from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Graph
-from flowcsp.graph.protocol import Reply, Request, Round
+from flowcsp.graph.protocol import Block, Reply, Request, Round
 from flowcsp.graph.specs.portfolio import Subplan
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.kernels.dense import tables
 from flowcsp.kernels.jit import is_loaded, is_warm, load, prepare
+from flowcsp.model.network import Network
 from flowcsp.model.problem import Problem
 from flowcsp.model.relations import Dense, Scope
+from flowcsp.operators.threads import abandonable
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.structure.limits import Checkpoint
 from flowcsp.text import size_of
@@ -60,7 +62,7 @@ class Runtime(Protocol):
     def start_workers(self) -> None: ...
 
     async def expand(
-        self, parent: "Context", spec: Subplan, reduced: Reduced, round: Round
+        self, parent: "Context", spec: Subplan, source: Reduced | Network, round: Round
     ) -> Expansion | None: ...
 
     async def replan(self, parent: "Context", problem: Problem, settings: Mapping[str, Any]) -> Expansion: ...
@@ -108,6 +110,8 @@ class RunStatus:
     """The best known solution that is not yet delivered, over the last operator's scope."""
     price: Cost | None = None
     """The incumbent's cost."""
+    others: Sequence[tuple[Cost, Array]] = ()
+    """The next best after the incumbent, each with its cost."""
     bound: Cost | None = None
     """No solution that is not yet delivered is better."""
     engine: Graph | None = None
@@ -130,6 +134,7 @@ class RunStatus:
     def offer(self, tuples: Sequence[Array] | Array, costs: Sequence[Cost] | Array) -> None:
         """The first of these, if there is one, is the incumbent."""
         self.incumbent, self.price = (tuples[0], costs[0]) if len(tuples) else (None, None)
+        self.others = list(zip(costs[1:], tuples[1:], strict=False))
 
 
 async def _set_when_cancelled(flag: Array) -> None:
@@ -148,6 +153,8 @@ class Context:
         self.tuning = graph.tuning
         self.runtime: Runtime | None = None
         self.checkpoint: Checkpoint = lambda: None
+        self.seeds: Block | None = None
+        """Assignments to start from, with -1 for no value, and a lower bound on every solution."""
         self.threads = threads
         self.budget = budget
         self.block = block
@@ -169,7 +176,7 @@ class Context:
     async def plan(self, function: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         """Call a planner, which changes nothing, on a thread. A cancelled one stops at a checkpoint."""
         with self.hooks.kernel(function, long=True):
-            return await trio.to_thread.run_sync(function, *arguments, abandon_on_cancel=True)
+            return await abandonable(function, *arguments)
 
     def charge(self, count: int) -> None:
         """Count bytes that are about to be taken, or with a negative count given back."""
@@ -196,7 +203,7 @@ class Context:
         """
         with self.hooks.kernel(function):
             if work > (INLINE if self.algebra.native else INLINE >> 8):
-                return await trio.to_thread.run_sync(function, *arguments, abandon_on_cancel=True)
+                return await abandonable(function, *arguments)
             await self.pause()
             return function(*arguments)
 
@@ -210,7 +217,7 @@ class Context:
     async def kernels(self, name: str, work: int) -> Any:
         """A module of kernels: compiled if `work` repays it, else as plain Python."""
         with self.hooks.kernel(f"load {name}", long=True):
-            return await trio.to_thread.run_sync(load, name, self.compiles(work), abandon_on_cancel=True)
+            return await abandonable(load, name, self.compiles(work))
 
     async def step(
         self,
@@ -231,7 +238,7 @@ class Context:
                 return function(*arguments)
         if function not in self._prepared and hasattr(function, "py_func") and not is_loaded(function):
             with self.hooks.kernel(f"load {getattr(function, '__name__', 'kernel')}", long=True):
-                await trio.to_thread.run_sync(prepare, function, *arguments, abandon_on_cancel=True)
+                await abandonable(prepare, function, *arguments)
             self._prepared.add(function)
         with self.hooks.kernel(function):
             if stop is None:
@@ -286,7 +293,7 @@ class Context:
             lanes[0][0]()
 
         if ("contraction", summed) not in self._prepared:
-            await trio.to_thread.run_sync(try_out, abandon_on_cancel=True)
+            await abandonable(try_out)
             self._prepared.add(("contraction", summed))
 
     async def _drive(self, lanes: list[list[Callable[[], None]]], inline: bool) -> None:

@@ -1,15 +1,18 @@
 """Self-checks of presolving: a reduced network must give the witnesses their stated costs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.kernels.arrays.flat import EliminatedBuckets, FlatNetwork
 from flowcsp.kernels.jit import load
+from flowcsp.model.flattening import incidence_of
 from flowcsp.model.network import Network
 from flowcsp.model.relations import Dense
 from flowcsp.model.witnesses import fault
+from flowcsp.presolve.cost_shifting import copied
 
 
 def check_network(network: Network) -> None:
@@ -45,6 +48,31 @@ def check_flat(
         too_high = cost + slack < upper_bound and not price <= cost + slack
         if too_high or (eliminated is None and not price >= min(cost, upper_bound) - slack):
             raise _mispriced(step, price, cost)
+
+
+def with_hidden_values(flat: FlatNetwork, stated: Array) -> Array | None:
+    """A solution with the values that it implies for the hidden variables. None if the network lacks it."""
+    values, count = flat.value_starts[len(stated)], len(flat.value_starts) - 1
+    if count == len(stated):
+        return stated.astype(np.int64)
+    fixed = copied(flat)
+    others = flat.origins[:values] != np.repeat(stated, np.diff(flat.value_starts[: len(stated) + 1]))
+    fixed.unary[:values][others] = math.inf
+    load("presolve.arc_consistency").forbid_unsupported(fixed, incidence_of(flat), math.inf)
+    left = np.flatnonzero(fixed.unary < math.inf)
+    one_each = np.array_equal(np.searchsorted(flat.value_starts, left, "right") - 1, np.arange(count))
+    return flat.origins[left] if one_each else None
+
+
+def witnessing(network: Network, flat: FlatNetwork, solution: Array) -> Network:
+    """The network with one more witness: a solution, which `flat` must have if it has them all."""
+    (cost,), witnesses = network.scorer.totals(solution[None]), network.witnesses
+    if not cost < network.problem.semiring.limit or not witnesses.costs:
+        return network
+    if (row := with_hidden_values(flat, solution)) is None:
+        raise _mispriced("pruning", math.inf, cost)
+    values = np.vstack([witnesses.values, row])
+    return replace(network, witnesses=witnesses._replace(values=values, costs=(*witnesses.costs, cost)))
 
 
 def check_buckets(eliminated: EliminatedBuckets, network: Network) -> None:

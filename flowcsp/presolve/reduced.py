@@ -11,7 +11,7 @@ from flowcsp.model.flattening import flatten, flatten_shared
 from flowcsp.model.network import Network
 from flowcsp.presolve.cost_shifting import looks_tight, pruned, shifted
 from flowcsp.presolve.guard import check_buckets, check_flat
-from flowcsp.presolve.linear_program import shifted_by_duals, suits_linear_program
+from flowcsp.presolve.optimal_shifts import shifted_by_duals, suits_linear_program
 from flowcsp.presolve.substitution import substitute
 from flowcsp.presolve.tightening import tightened, with_clusters
 from flowcsp.presolve.variable_elimination import eliminate_small_buckets

@@ -15,6 +15,7 @@ from flowcsp.compilers.passes.clusters import tree_of_order
 from flowcsp.model.flattening import flatten, shape_of, unflatten, working_bytes
 from flowcsp.model.network import Network
 from flowcsp.options import Options
+from flowcsp.presolve.decomposition import decomposed
 from flowcsp.presolve.guard import check_flat
 from flowcsp.presolve.tabulate import tabulate
 from flowcsp.queries.evidence import EliminatedBinding, Evidence, EvidenceBinding, UnaryBinding
@@ -36,7 +37,7 @@ def plan(
     network: Network, evidence: Evidence, changing: Iterable[int], options: Options
 ) -> list[Dependencies]:
     """Graphs under this evidence that fit the budget together. There are none if full tables do not fit."""
-    planner = PreparedPlanner(tabulate(network, options.memory), evidence, options)
+    planner = PreparedPlanner(tabulate(decomposed(network, options), options.memory), evidence, options)
     cells, memory = MOST_CELLS if network.algebra.native else OBJECT_CELLS, options.memory
     if planner.tree.cells(planner.sizes) > cells:
         return []

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack, cast
 
-import trio
-
 from flowcsp import api
 from flowcsp.compilers.registry import method_for
 from flowcsp.compilers.sums import check_summable
@@ -16,6 +14,7 @@ from flowcsp.graph.graph import Graph
 from flowcsp.model.likelihoods import Likelihood
 from flowcsp.model.network import lower
 from flowcsp.model.problem import Names, Problem
+from flowcsp.operators.threads import abandonable
 from flowcsp.options import Keywords, options_from
 from flowcsp.queries.choosing import quickest_plan
 from flowcsp.queries.evidence import Evidence
@@ -115,9 +114,7 @@ class Prepared:
         changed = self._changed()
         if nearest.is_small:
             return nearest.graph_for(self._observed, changed)
-        return await trio.to_thread.run_sync(
-            nearest.graph_for, self._observed, changed, abandon_on_cancel=True
-        )
+        return await abandonable(nearest.graph_for, self._observed, changed)
 
 
 def prepare(problem: Problem, *, changing: Names | None = None, **options: Unpack[Keywords]) -> Prepared:
@@ -162,7 +159,7 @@ async def preparing(problem: Problem, changing: Names | None, keywords: Keywords
                 return plan(network, problem.observed, watched, planning)
         return []
 
-    all_dependencies = await trio.to_thread.run_sync(planned, abandon_on_cancel=True)
+    all_dependencies = await abandonable(planned)
     plans = tuple([await cache_messages(dependencies, options) for dependencies in all_dependencies])
     return Prepared(problem, problem.observed, sliced, plans, keywords, _weighed_in(problem))
 

@@ -85,6 +85,7 @@ class LocalExecutor:
     def close(self) -> None:
         """Let go of the tables now: operators and channels form cycles that would wait for the collector."""
         for running_operator in self.running:
+            running_operator.close()
             vars(running_operator).clear()
         self.running.clear()
         self._served.clear()

@@ -38,9 +38,8 @@ def conclude(solutions: Solutions | None, found: list[Solution], reason: str) ->
         return Result("limit", found, None, reason, {"solutions": 0})
     if solutions.status:
         return Result(solutions.status, found, solutions.bound, solutions.reason, solutions.stats)
-    return Result(
-        "limit", [*found, *filter(None, [solutions.unproved])], solutions.bound, reason, solutions.stats
-    )
+    upcoming = solutions.upcoming()
+    return Result("limit", found + upcoming[:1], solutions.bound, reason, solutions.stats, upcoming[1:])
 
 
 def seconds_in(time_limit: float | None) -> float:

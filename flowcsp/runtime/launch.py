@@ -1,7 +1,8 @@
 """Setting graphs to work: a run's own graph, and those that its subplans add to it."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -10,6 +11,7 @@ from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.protocol import Reply, Request, Round
 from flowcsp.graph.specs.portfolio import Subplan
+from flowcsp.model.network import Network
 from flowcsp.model.problem import Problem
 from flowcsp.operators.context import Context
 from flowcsp.options import Options
@@ -70,34 +72,38 @@ class Launcher:
 
     def launch(self, graph: Graph) -> Launched:
         """This takes a while on a large graph: call it on a thread."""
-        return self._launch(graph, self._options, tuple(range(1, self.workers + 1)))
+        return self._launch(graph, self._options, tuple(range(1, self.workers + 1)), self._workers)
 
     def start_workers(self) -> None:
         if self._workers:
             self._workers.start()
 
     async def expand(
-        self, parent: Context, spec: Subplan, reduced: Reduced, round: Round
+        self, parent: Context, spec: Subplan, source: Reduced | Network, round: Round
     ) -> "Expansion | None":
         """Compile an engine, within its share of the memory that is left. None if it cannot serve."""
-        shared = reduced.network.bytes
-        memory = shared + (parent.budget - parent.taken) // round.shares
+        network = source.network if isinstance(source, Reduced) else source
+        memory = network.bytes + (parent.budget - parent.taken) // round.shares
         options = replace(self._options, memory=memory, seed=spec.seed, fuse=spec.fuse, tuning=parent.tuning)
-        if self._hooks:
-            options = replace(options, hooks=self._hooks.for_subplan(reduced.network))
+        options = replace(options, seeds=None, hooks=self._hooks and self._hooks.for_subplan(network))
+        held = ExitStack()
 
         def compile_subplan() -> Launched | None:
-            graph = compile_engine(spec.engine, reduced, options, round)
-            return None if graph is None else self._launch(graph, options, round.workers)
+            if (graph := compile_engine(spec.engine, source, options, round)) is None:
+                return None
+            if graph.isolated and not round.workers and (own := held.enter_context(options.own_worker())):
+                return self._launch(graph, options, (1,), own)
+            return self._launch(graph, options, round.workers, self._workers)
 
         if (launched := await parent.plan(compile_subplan)) is None:
             return None
         if launched.graph.exact:
             parent.progress.engine = launched.graph
-        return Expansion(launched, parent, self._expansions)
+        return Expansion(launched, parent, self._expansions, held.close)
 
     async def replan(self, parent: Context, problem: Problem, settings: Mapping[str, Any]) -> "Expansion":
         """Compile a whole problem with these options, within the memory that is left."""
+        settings = {"seeds": parent.seeds, **settings}
         options = replace(
             self._options, memory=parent.budget - parent.taken, tuning=parent.tuning, **settings
         )
@@ -110,27 +116,25 @@ class Launcher:
             return inner.launch(compile_graph(problem, options)), inner
 
         launched, inner = await parent.plan(compile_problem)
-        return Expansion(launched, parent, self._expansions, inner)
+        return Expansion(launched, parent, self._expansions, inner.close)
 
     def close(self) -> None:
         for expansion in list(self._expansions):
             expansion.close()
 
-    def _launch(self, graph: Graph, options: Options, sites: tuple[int, ...]) -> Launched:
+    def _launch(
+        self, graph: Graph, options: Options, sites: tuple[int, ...], workers: Workers | None
+    ) -> Launched:
         if graph.bytes > options.memory:
             raise BudgetError(
                 f"the plan needs {size_of(graph.bytes)}, over the memory budget of {size_of(options.memory)} "
                 f"(method {graph.method}, width {graph.width}, {figure(graph.cells)} cells)"
             )
-        if (
-            self._workers
-            and sites
-            and (placed := self._workers.launch(graph, options, sites, self.counts, self.remote))
-        ):
+        if workers and sites and (placed := workers.launch(graph, options, sites, self.counts, self.remote)):
             return placed
         context = Context(graph, options.threads, options.memory, options.block, options.compiled)
         context.progress.counts = self.counts
-        context.runtime, context.checkpoint = self, options.checkpoint
+        context.runtime, context.checkpoint, context.seeds = self, options.checkpoint, options.seeds
         hooks = options.hooks.attach(graph, context) if options.hooks else None
         return Launched(graph, context, LocalExecutor(graph, context, hooks))
 
@@ -139,12 +143,12 @@ class Expansion:
     """An engine's graph at work under a subplan. What it takes counts against its parent's budget too."""
 
     def __init__(
-        self, launched: Launched, parent: Context, live: set["Expansion"], inner: Launcher | None = None
+        self, launched: Launched, parent: Context, live: set["Expansion"], release: Callable[[], None]
     ) -> None:
-        """`inner` holds the expansions that the graph makes in its turn."""
+        """`release` frees what else the graph has: the expansions that it makes, or a process of its own."""
         self.graph, self._context, self._executor = launched
         self.progress = self._context.progress
-        self._parent, self._live, self._inner = parent, live, inner
+        self._parent, self._live, self._release = parent, live, release
         self._local = isinstance(self._executor, LocalExecutor)
         self._charged = 0
         live.add(self)
@@ -159,12 +163,13 @@ class Expansion:
             self._charge_parent()
 
     def close(self) -> None:
-        self._live.discard(self)
-        if self._inner:
-            self._inner.close()
+        if self not in self._live:
+            return
+        self._live.remove(self)
         self._parent.taken, self._charged = self._parent.taken - self._charged, 0
         self._context.buffers.clear()
         self._executor.close()
+        self._release()
 
     def _charge_parent(self) -> None:
         held = (self._context.taken if self._local else self.graph.bytes) - self.graph.network.bytes

@@ -8,11 +8,11 @@ first, and is started again with it only if a second solution is asked for.
 from dataclasses import replace
 
 import numpy as np
-import trio
 
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.specs.portfolio import Portfolio
 from flowcsp.kernels.arrays.algebra import Array
+from flowcsp.operators.threads import abandonable
 from flowcsp.options import Options
 from flowcsp.runtime.launch import Workers
 from flowcsp.runtime.run import Run
@@ -38,18 +38,18 @@ class OptimumFirst(Run):
             return rows, costs
         if self._waiting:
             self.close()
-            self._begin(
-                await trio.to_thread.run_sync(self._launcher.launch, self._waiting, abandon_on_cancel=True)
-            )
+            self._begin(await abandonable(self._launcher.launch, self._waiting))
             self._waiting = None
         rows, costs = await super().pull(count + (not self._met_again))
         others = self._differ(rows)
         self._met_again |= not others.all()
         return rows[others], costs[others]
 
-    def incumbent(self) -> Array | None:
-        row = super().incumbent()
-        return row if row is None or self._differ(row)[0] else None
+    def incumbents(self, count: int) -> Array:
+        if self._waiting:  # Several of this graph's may agree on the chosen variables.
+            count = 1
+        rows = super().incumbents(count + (self._first is not None and not self._met_again))
+        return rows[self._differ(rows)][:count]
 
     def _differ(self, rows: Array) -> Array:
         """Which rows are not the first solution again. Among its ties it may have any rank."""

@@ -9,7 +9,7 @@ from flowcsp.model.likelihoods import Likelihood
 from flowcsp.model.problem import Problem
 from flowcsp.model.variables import Variable
 
-Status: TypeAlias = Literal["optimal", "infeasible", "limit"]
+Status: TypeAlias = Literal["optimal", "infeasible", "limit", "gap"]
 
 
 @dataclass
@@ -50,6 +50,12 @@ class Result:
     reason: str | None
     """What the limit was, if one was reached; or that the evidence is impossible."""
     stats: Mapping[str, Any]
+    _further: Sequence[Solution] = field(default=(), repr=False, compare=False)
+
+    @property
+    def found(self) -> list[Solution]:
+        """The k best solutions that are known, proved or not."""
+        return [*self.solutions, *self._further]
 
     @property
     def gap(self) -> float | None:

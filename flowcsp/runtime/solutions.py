@@ -4,13 +4,14 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import trio
 
 from flowcsp.compilers import compile_graph
-from flowcsp.errors import FlowcspError
+from flowcsp.errors import FlowcspError, OptionError
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.specs.relational import Sums
 from flowcsp.kernels.arrays.algebra import Array, Cost
@@ -20,14 +21,19 @@ from flowcsp.model.scoring import Scorer
 from flowcsp.model.semirings import Probabilistic
 from flowcsp.model.witnesses import fault
 from flowcsp.operators.context import NoProof
+from flowcsp.operators.threads import abandonable
 from flowcsp.options import Options
+from flowcsp.runtime.actors import ungrouped
+from flowcsp.runtime.gap import Gap, gap_in
 from flowcsp.runtime.launch import Workers
 from flowcsp.runtime.optimum_first import run_of
 from flowcsp.runtime.results import Solution, Status, impossibility
-from flowcsp.runtime.run import Run
+from flowcsp.runtime.run import NOT_RANKING, Run
 from flowcsp.runtime.timesharing import checkpoint
 
 FIRST_BLOCK = 128
+GAP_POLL = 0.01
+"""Seconds."""
 MADE_AT_ONCE = 200
 """Solutions. More would set off the garbage collector, whose full rounds are long once numba is loaded."""
 SCORED_AT_ONCE = 1 << 19
@@ -49,15 +55,24 @@ async def start(
             return run_of(graph, options, workers)
 
     snapshot = source.copy() if isinstance(source, Problem) else source
-    evidence_cost = None
+    problem, evidence_cost = snapshot.network.problem if isinstance(snapshot, Graph) else snapshot, None
+    gap = None if options.gap is None else gap_in(options.gap, problem.semiring)
+    if gap and (
+        k is None or (isinstance(source, Graph) and isinstance(source.operators[-1].spec, NOT_RANKING))
+    ):
+        raise OptionError("a gap needs k, and a plain ranking: no distance, minimal or sum_out")
+    if options.start is not None:
+        from flowcsp.runtime.starting import seeds_of
+
+        with options.timed("check the start"):
+            options = replace(options, seeds=await seeds_of(problem, options))
     if options.posterior and not (options.sum_out or (isinstance(source, Graph) and _sums(source))):
         from flowcsp.runtime import sums
 
-        problem = snapshot.network.problem if isinstance(snapshot, Graph) else snapshot
         with options.timed("sum over all solutions"):
             evidence_cost = await sums.evidence_cost(problem, replace(options, hooks=None), workers)
-    run = await trio.to_thread.run_sync(plan, snapshot, abandon_on_cancel=True)
-    return Solutions(run, k, began, options.posterior, evidence_cost)
+    run = await abandonable(plan, snapshot)
+    return Solutions(run, k, began, options.posterior, evidence_cost, gap)
 
 
 def _sums(graph: Graph) -> bool:
@@ -72,13 +87,19 @@ class Solutions:
     """
 
     def __init__(
-        self, run: Run, k: int | None, began: float, posterior: bool, evidence_cost: float | None
+        self,
+        run: Run,
+        k: int | None,
+        began: float,
+        posterior: bool,
+        evidence_cost: float | None,
+        gap: Gap | None,
     ) -> None:
         """Without an `evidence_cost`, a posterior takes it from the graph, which must be one that sums."""
         self.status: Status | None = None
         """None until the iteration ends."""
         self.reason: str | None = None
-        self._k = k
+        self._k, self._gap = k, gap
         self._began = began
         self._planning = time.perf_counter() - began
         self._run = run
@@ -88,7 +109,7 @@ class Solutions:
         self._shown = problem.variables if over is None else [problem.variables[number] for number in over]
         self._unscored, self._claimed = np.empty((0, 0)), np.empty(0)
         self._ready: deque[Solution] = deque()
-        self._scored = self._delivered = 0
+        self._scored = self._delivered = self._handed = 0
         self._last: Solution | None = None
         self._drained = self._closed = False
 
@@ -102,7 +123,7 @@ class Solutions:
                 await self._refill()
         if not self._ready:
             raise StopAsyncIteration
-        solution = self._ready.popleft()
+        solution, self._handed = self._ready.popleft(), self._handed + 1
         if solution.proved:
             self._last, self._delivered = solution, self._delivered + 1
         return solution
@@ -115,19 +136,24 @@ class Solutions:
     @property
     def unproved(self) -> Solution | None:
         """The best solution known beyond those handed out, if the method has met one."""
-        if self._ready:
-            return self._ready[0]
-        if len(self._unscored):
-            return next(iter(self._solutions(self._unscored[:1], self._claimed)), None)
-        row = self._run.incumbent()
-        return None if row is None else next(iter(self._solutions(row, None)), None)
+        return next(iter(self.upcoming(1)), None)
+
+    def upcoming(self, count: int | None = None) -> list[Solution]:
+        """The best that are known beyond those handed out, proved or not: so many, or up to the `k`-th."""
+        count = count or (self._k - self._handed if self._k else 1)
+        known = list(islice(self._ready, count))
+        if len(self._unscored) and len(known) < count:
+            known += self._solutions(self._unscored[: count - len(known)], self._claimed)
+        elif len(known) < count and self.status is None:
+            known += self._solutions(self._run.incumbents(count - len(known)), None)
+        return known
 
     @property
     def bound(self) -> float | None:
         """No solution outside the proved ones handed out costs less."""
         if (self._ready or len(self._unscored)) and (upcoming := self.unproved) and upcoming.proved:
             return upcoming.cost
-        if self._summed or (self.status != "limit" and (self.status or self._scored == self._k)):
+        if self._summed or (self.status not in ("limit", "gap") and (self.status or self._scored == self._k)):
             return self._last.cost if self._last else None
         network = self.graph.network
         cost = self._run.bound()
@@ -175,19 +201,51 @@ class Solutions:
 
     async def _pull(self) -> None:
         try:
-            rows, self._claimed = await self._run.pull(self._next_count())
+            await (self._pull_until(self._gap) if self._gap else self._pull_block())
         except NoProof as why:
-            self._ready += filter(None, [self.unproved])
-            self.status, self.reason = "limit", str(why)
-        else:
-            self._unscored = rows if self._k is None else rows[: self._k - self._scored]
-            self._drained = self._run.drained
+            self._ready += self.upcoming(1)
+            if not (self._gap and self._ends_within(self._gap)):
+                self.status, self.reason = "limit", str(why)
+
+    async def _pull_block(self) -> None:
+        rows, self._claimed = await self._run.pull(self._next_count())
+        self._unscored = rows if self._k is None else rows[: self._k - self._scored]
+        self._drained = self._run.drained
+
+    async def _pull_until(self, gap: Gap) -> None:
+        """Any method that shows incumbents and a bound can be stopped, so they are polled."""
+
+        async def watch() -> None:
+            while not self._ends_within(gap):  # noqa: ASYNC110
+                await trio.sleep(GAP_POLL)
+            nursery.cancel_scope.cancel()
+
+        with ungrouped():
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(watch)
+                await self._pull_block()
+                nursery.cancel_scope.cancel()
+        if self.status:  # A block that came in the same instant is not needed.
+            self._unscored = self._unscored[:0]
+
+    def _ends_within(self, gap: Gap) -> bool:
+        """If enough solutions are known and near enough the bound, they become the rest of the list."""
+        assert self._k
+        scorer, lacking = self.graph.network.scorer, self._k - self._scored
+        if len(self._unscored) or self._drained or len(rows := self._run.incumbents(lacking)) < lacking:
+            return False
+        bound = self._run.bound()
+        bound = math.ceil(bound) if scorer.whole and math.isfinite(bound) else bound
+        if not gap.is_closed(scorer.problem.semiring, scorer.totals(rows[-1:])[0], bound):
+            return False
+        self._ready, self.status = deque(self._solutions(rows, None)), "gap"
+        return True
 
     def _next_count(self) -> int:
         done = self._scored
         count = max(1, done) if done < 8 else 3 * done
         if self._k is not None:
-            count = min(max(count, FIRST_BLOCK), self._k - done)
+            count = min(max(count, self._k if self._gap else FIRST_BLOCK), self._k - done)
         return min(count, self._run.context.block or count)
 
     async def _score(self) -> None:
@@ -212,7 +270,7 @@ class Solutions:
         semiring = network.problem.semiring
         shown = rows if self._run.over is None else rows[:, self._run.over]
         solutions: list[Solution] = []
-        last = self._last
+        last = self._ready[-1] if self._ready else self._last
         proved = claimed is not None
         totals = (
             claimed[: len(rows)].tolist()
@@ -227,11 +285,19 @@ class Solutions:
             cost, value = semiring.measure(total), semiring.decode(total)
             if last and _rounded_below(cost, last.cost, network.scorer):
                 cost, value = last.cost, last.value
+            if last and last.proved and network.algebra.name != "custom" and _is_under(cost, last.cost):
+                raise fault(
+                    f"{self.graph.method} listed a solution that costs {cost} after one of {last.cost}"
+                )
             last = Solution(self._scored + len(solutions) + 1, cost, value, indices, proved, self._shown)
             if self._evidence_cost is not None:
                 last.posterior = math.exp(min(self._evidence_cost - total, 0))
             solutions.append(last)
         return solutions
+
+
+def _is_under(cost: float | None, before: float | None) -> bool:
+    return cost is not None and before is not None and cost < before
 
 
 def _rounded_below(cost: float | None, before: float | None, scorer: Scorer) -> bool:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
-import trio
 
 from flowcsp.compilers import finished
 from flowcsp.compilers.sums import check_summable, compile_marginals, compile_total
@@ -15,7 +14,9 @@ from flowcsp.graph.graph import Graph
 from flowcsp.model.network import Network, lower
 from flowcsp.model.problem import Problem
 from flowcsp.model.relations import Dense, Scope
+from flowcsp.operators.threads import abandonable
 from flowcsp.options import Options
+from flowcsp.presolve.decomposition import decomposed
 from flowcsp.runtime.launch import Workers
 from flowcsp.runtime.results import impossibility
 from flowcsp.runtime.run import Run
@@ -63,9 +64,10 @@ async def _tables(
     options = replace(options, checkpoint=checkpoint)
 
     def plan() -> Run:
-        return Run(finished(compiler(lower(problem, over), options), options), options, workers)
+        network = decomposed(lower(problem, over), options)
+        return Run(finished(compiler(network, options), options), options, workers)
 
-    run = await trio.to_thread.run_sync(plan, abandon_on_cancel=True)
+    run = await abandonable(plan)
     try:
         return await run.tables()
     finally:

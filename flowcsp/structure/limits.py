@@ -1,7 +1,7 @@
 """The limits that planning works under."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from flowcsp.errors import BudgetError
 from flowcsp.text import size_of
@@ -20,6 +20,14 @@ class Limits(Protocol):
 
     @property
     def tuning(self) -> Tuning: ...
+
+
+class Spare(NamedTuple):
+    """The limits of a pass that may take only a part of the budget."""
+
+    memory: int
+    checkpoint: Checkpoint
+    tuning: Tuning
 
 
 def check_fits(what: str, needed: int, memory: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import trio
 from brute import assert_ranked
+from flowcsp.presolve.linear import encodings
 from stated import random_plan
 
 import flowcsp
@@ -16,7 +17,6 @@ from benchmarks import plan_models
 from flowcsp.compilers import chains, cp_sat
 from flowcsp.graph.packing import pack, unpack
 from flowcsp.operators.linear import enumeration, relaxation
-from flowcsp.presolve.linear import encodings
 
 
 @pytest.fixture

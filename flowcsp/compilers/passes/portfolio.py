@@ -1,22 +1,25 @@
-"""From a network of tables and some engines to the graph of a portfolio."""
+"""From a network and some engines to the graph of a portfolio."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from flowcsp.compilers.engine import Profile
+from flowcsp.compilers.registry import METHODS, engines
 from flowcsp.graph.builder import Builder
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.specs.portfolio import (
-    ON_CLAUSES,
-    Conditioning,
+    ON_TABLES,
     FirstSolution,
     Order,
     Portfolio,
     Presolve,
     Subplan,
+    Turn,
 )
 from flowcsp.kernels.edac.state import bytes_for
 from flowcsp.model.flattening import shape_of, working_bytes
 from flowcsp.model.network import Network
+from flowcsp.model.variables import sample
 from flowcsp.options import Options
 from flowcsp.presolve.reduced import Reduced, reduced_once
 from flowcsp.presolve.tabulate import tabulate
@@ -59,43 +62,76 @@ def previewed(network: Network, options: Options) -> Reduced:
 
 def portfolio_alone(network: Network, options: Options, engine: str) -> Graph:
     """One engine as a method of its own."""
+    reads = METHODS[engine].engine.reads
+    if reads == "problem":
+        return portfolio_of(
+            network, options, engine, [engine], turns={engine: Turn(0, why="it is the only engine")}
+        )
     network = tabulate(network, options.memory)
     check_fits("presolve", int((network.bytes + working_bytes(network)) / COPIES_SHARE) + 1, options.memory)
     copied = with_working_copies(network, options) or network
-    preview = previewed(copied, options) if options.preview and engine not in ON_CLAUSES else None
+    preview = previewed(copied, options) if options.preview and reads == "tables" else None
     return portfolio_of(copied, options, engine, [engine], preview)
+
+
+def whole_portfolio(profile: Profile, options: Options, preview: Reduced | None = None) -> Graph:
+    """Every engine that suits."""
+    known = engines()
+    turns = {name: turn for name, engine in known.items() if (turn := engine.turn(profile))}
+    turns[ON_TABLES] = _turn_of_tables(profile)
+    names = [name for name, engine in known.items() if name in turns or engine.reads != "problem"]
+    return portfolio_of(profile.network, options, "auto", names, preview, turns=turns)
+
+
+def _turn_of_tables(profile: Profile) -> Turn:
+    """They have some turn in any case, so that a problem is solved even if no outside engine loads."""
+    tuning = profile.tuning
+    if not profile.network.globals:
+        return Turn(0)
+    if profile.mostly_tables:
+        return Turn(3, tuning.round_lesser_share, tuning.chains_join)
+    if profile.chains <= tuning.chains_affordable:
+        return Turn(3, 1.0, profile.chains * tuning.chains_wait)
+    return Turn(
+        3, tuning.round_lesser_share, tuning.chains_join * (1 if not profile.rows else tuning.round_growth)
+    )
 
 
 def portfolio_of(
     network: Network,
     options: Options,
     method: str,
-    engines: Sequence[str],
+    names: Sequence[str],
     preview: Reduced | None = None,
     in_place: bool = False,
+    turns: Mapping[str, Turn] | None = None,
 ) -> Graph:
     """Nothing is presolved or compiled until it is asked. A `preview` gives the width and cells to show."""
-    builder, scope = Builder(network), tuple(range(len(network.sizes)))
-    reducers = [builder.add(Presolve(in_place), (), (), 0)]
+    builder, scope = Builder(network), tuple(range(len(network.problem.sizes)))
+    reads = {name: METHODS[name].engine.reads for name in names}
+    turns, reducers, first = turns or {ON_TABLES: Turn(0)}, list[int](), list[int]()
     width = cells = 0
     if preview and preview.buckets:
         width = width_of(shape_of(preview.flat), preview.buckets)
         cells = int(min(preview.cells, 1e300))
-    if not (in_place or ON_CLAUSES.issuperset(engines)):
+    if ON_TABLES in turns:
+        reducers.append(builder.add(Presolve(in_place), (), (), 0))
+    if "tables" in reads.values() and not in_place:
         reducers.append(builder.add(Order(), (), reducers, 0, cells=cells))
-    fits = network.cells <= min(
-        options.tuning.first_most_cells, (options.memory - network.bytes) // CELL_AS_CLAUSE
-    )
-    first = [builder.add(FirstSolution(), scope, (), 0)] if fits else []
-    subplans = []
-    for engine in engines:
-        source = reducers[0 if engine in ON_CLAUSES else -1]
-        kind = Conditioning if engine == "conditioning" else Subplan
-        subplans.append(
-            builder.add(kind(engine, int(options.seed), options.fuse), scope, [source], 0, engine)
+    room = min(options.tuning.first_most_cells, (options.memory - network.bytes) // CELL_AS_CLAUSE)
+    if reducers and not network.globals and network.cells <= room:
+        first.append(builder.add(FirstSolution(), scope, (), 0))
+    sources = {"tables": reducers[-1:], "clauses": reducers[:1], "problem": []}
+    subplans = [
+        builder.add(Subplan(name, int(options.seed), options.fuse), scope, sources[reads[name]], 0, name)
+        for name in names
+    ]
+    builder.add(Portfolio(reads, turns, in_place, bool(first)), scope, reducers + first + subplans, 0)
+    builder.notes.append(f"engines, each compiled when its turn comes: {', '.join(names)}")
+    if network.globals:
+        builder.notes.append(
+            f"global constraints: {sample(dict.fromkeys([g.name for g in network.globals[:99]]))}"
         )
-    builder.add(Portfolio(tuple(engines), in_place, fits), scope, reducers + first + subplans, 0)
-    builder.notes.append(f"engines, each compiled when its turn comes: {', '.join(engines)}")
     if cells:
         builder.notes.append("the width and cells are those of full tables along min-fill's order")
     return builder.finish(method, width)

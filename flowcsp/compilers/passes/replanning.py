@@ -14,13 +14,15 @@ PLANNING = ("decomposition", "fuse", "i_bound", "partitions", "seed", "bounds")
 
 
 def settings_for(method: str, options: Options) -> dict[str, Any]:
-    return {"method": method, "distance": None} | {name: getattr(options, name) for name in PLANNING}
+    return {"method": method, "distance": None, "gap": None} | {
+        name: getattr(options, name) for name in PLANNING
+    }
 
 
 def compile_diverse(network: Network, options: Options, distance: int) -> Graph:
     """Known solutions may lie too near to be listed, so only each solve is checked against them."""
     builder = Builder(replace(network, witnesses=network.witnesses._replace(known=0)))
     spec = Diverse(int(distance), settings_for(options.method, options))
-    builder.add(spec, tuple(network.free), (), 0, f"distance {distance}")
+    builder.add(spec, tuple(range(len(network.sizes))), (), 0, f"distance {distance}")
     builder.notes.append(f"compiled for each solution, with its distance of {distance} from those before it")
     return builder.finish(options.method, max(len(network.free) - 1, 0))

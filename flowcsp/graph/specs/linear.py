@@ -1,12 +1,11 @@
-"""Operators on a network's integer linear program, and those that solve the problem afresh."""
+"""The engines on rows, and the operators that solve a changed problem afresh."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from flowcsp.graph.specs.base import Spec
-from flowcsp.presolve.linear.program import LinearProgram
-from flowcsp.tuning import Work
+from flowcsp.model.linear.program import LinearProgram
 
 
 @dataclass(frozen=True)
@@ -14,12 +13,6 @@ class LinearSearch(Spec):
     kind, form, module = "search", "linear", "flowcsp.operators.linear.search"
     moves_graph = True
     program: LinearProgram
-
-
-class LinearEngine(LinearSearch):
-    """The same search under a `Handover`, which needs the runtime and so stays with the caller."""
-
-    moves_graph = False
 
 
 @dataclass(frozen=True)
@@ -31,17 +24,15 @@ class CpSatSearch(Spec):
 
 
 @dataclass(frozen=True)
-class Handover(Spec):
-    kind, form, module = "handover", "stream", "flowcsp.operators.replanning"
-    work: Work
-    """What its input may spend before the other method takes over. It grows with the solutions proved."""
+class Selection(Spec):
+    kind, form, module = "selection", "stream", "flowcsp.operators.selection.selection"
     settings: Mapping[str, Any]
-    """The options that the other method is compiled with."""
+    """The options that each relaxation is compiled with."""
 
 
 @dataclass(frozen=True)
 class Diverse(Spec):
-    kind, form, module = "diverse", "stream", "flowcsp.operators.replanning"
+    kind, form, module = "diverse", "stream", "flowcsp.operators.ranking.diverse"
     distance: int
     settings: Mapping[str, Any]
     """The options that each solve is compiled with."""

@@ -1,11 +1,32 @@
 """The operators of the portfolio."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
 
 from flowcsp.graph.specs.base import Spec
+from flowcsp.tuning import Work
 
-ON_CLAUSES = frozenset({"core-guided", "maxsat"})
-"""The engines that read the network as it was stated. They need no order, and go on from round to round."""
+Reads: TypeAlias = Literal["tables", "clauses", "problem"]
+"""What an engine is compiled from: each round's presolved tables and their order; the tables before any cost
+is shifted; or the problem as stated, with its global constraints. The last two go on from round to round."""
+
+ON_TABLES = "tables"
+"""The name under which the engines on tables and clauses take their turn together."""
+
+
+class Turn(NamedTuple):
+    """An engine's place in every round of the schedule."""
+
+    rank: float
+    """The lowest goes first."""
+    share: float = 1.0
+    """Of the round's work."""
+    first: Work = 0.0
+    """It has no turn in a shorter round."""
+    beside: bool = False
+    """Whether it cannot be paused, and so also runs during the turns of the others."""
+    why: str = ""
 
 
 @dataclass(frozen=True)
@@ -32,15 +53,13 @@ class Subplan(Spec):
     fuse: bool
 
 
-class Conditioning(Subplan):
-    module = "flowcsp.operators.portfolio.conditioning"
-
-
 @dataclass(frozen=True)
 class Portfolio(Spec):
     kind, form, module = "portfolio", "portfolio", "flowcsp.operators.portfolio.portfolio"
-    engines: tuple[str, ...]
+    engines: Mapping[str, Reads]
     """Those of its last inputs. The first inputs reduce the network."""
+    turns: Mapping[str, Turn]
+    """For each engine that reads the problem, and for `ON_TABLES`."""
     in_place: bool = False
     first_solution: bool = False
     """Whether the input just before the engines finds one."""

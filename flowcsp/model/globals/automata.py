@@ -48,6 +48,3 @@ class Automaton(Sequential):
             layer, states = self.layer(targets, costs)
             layers.append(layer)
         return layers
-
-    def widths(self, choices: Sequence[Array]) -> list[int]:
-        return [int(layer.targets.max(initial=0)) + 1 for layer in self.layers(choices, lambda cells: None)]

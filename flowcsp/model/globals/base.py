@@ -1,17 +1,23 @@
 """What every global constraint is. Like a relation it knows no names or labels, and is never changed."""
 
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array, Cost
+from flowcsp.model.linear.builder import ProgramBuilder
+from flowcsp.model.linear.diagrams import add_diagram
 from flowcsp.model.relations import Relation, Scope
 
 ONE, ZERO, PENALTY = range(3)
 """Places in a global constraint's `costs`."""
+CELL_COPIES = 6
+"""The memory that a cell of a diagram takes while it is made and kept, in costs."""
 
 Spend: TypeAlias = Callable[[int], None]
 """Told of a number of cells before they are made. It raises if there is no room."""
@@ -44,10 +50,22 @@ class Global(ABC):
     def uses(self) -> int:
         """No tuple's cost combines more than this many of `costs`."""
 
+    @abstractmethod
+    def add_rows(self, builder: ProgramBuilder) -> None:
+        """State it in an integer linear program. At least two of its variables are free."""
+
+    def choices(self, fixed: Mapping[int, int]) -> list[Array]:
+        """The positions that each variable of the scope can take."""
+        return [
+            np.array([fixed[variable]]) if variable in fixed else np.arange(size)
+            for variable, size in zip(self.scope, self.shape, strict=True)
+        ]
+
     @property
     def hard(self) -> bool:
         """Whether it only allows and forbids."""
-        return not (self.costs[PENALTY:] < self.costs[ZERO]).any()
+        _, zero, *penalties = self.costs.tolist()
+        return not any(map(operator.lt, penalties, repeat(zero)))
 
     @property
     def rewards(self) -> bool:
@@ -84,9 +102,26 @@ class Sequential(Global):
     def layers(self, choices: Sequence[Array], spend: Spend) -> list[Layer]:
         """Its decision diagram, where each variable has only the positions that `choices` gives it."""
 
-    @abstractmethod
     def widths(self, choices: Sequence[Array]) -> list[int]:
-        """Upper bounds on the number of states after each layer, found without making the diagram."""
+        """Upper bounds on the number of states after each layer, if possible without making the diagram."""
+        return [int(layer.targets.max(initial=0)) + 1 for layer in self.layers(choices, lambda cells: None)]
+
+    def diagram(self, fixed: Mapping[int, int], spend: Spend) -> list[Layer] | None:
+        """Its layers, without the states from which nothing is accepted. None if it allows no tuple."""
+        layers, numbers = self.layers(self.choices(fixed), spend), np.array([0, -1])
+        for at in reversed(range(len(layers))):
+            spend(0)
+            targets = numbers[layers[at].targets]
+            live = (targets >= 0).any(axis=1)
+            layers[at] = Layer(targets[live], layers[at].costs[live])
+            numbers = np.append(np.where(live, np.cumsum(live) - 1, -1), -1)
+        return layers if numbers[0] == 0 else None
+
+    def add_rows(self, builder: ProgramBuilder) -> None:
+        if (layers := self.diagram(builder.fixed, builder.spend)) is None:
+            builder.contradict()
+        else:
+            add_diagram(builder, self.scope, layers)
 
     def layer(self, states: Array, costs: Array) -> tuple[Layer, Array]:
         """Number the states that allowed steps lead to. Gives the layer, and those states in order."""

@@ -7,7 +7,7 @@ the stated ones, and solutions match one for one. All-different becomes a table 
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,16 +16,10 @@ from flowcsp.errors import BudgetError
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.tuples import position_type
 from flowcsp.model.globals.all_different import AllDifferent
-from flowcsp.model.globals.base import ONE, PENALTY, ZERO, Global, Layer, Sequential, Spend
+from flowcsp.model.globals.base import CELL_COPIES, ZERO, Global, Sequential, Spend
 from flowcsp.model.relations import Dense, Relation, Sparse
 from flowcsp.text import size_of
 
-CELL_COPIES = 6
-"""The memory that a cell of a diagram takes while it is made and kept, in costs."""
-RELATION_CELLS = 8
-"""The cells of a diagram that take as much memory as the objects around one relation."""
-DENSE_PAIR = 1 << 12
-"""The most cells in a table for a pair of all-different. Past it, the equal pairs are listed."""
 ROWS_AT_ONCE = 1 << 16
 
 
@@ -39,11 +33,14 @@ class Decomposed(NamedTuple):
 class Allowance:
     """Counts the memory of diagrams as they are made, and refuses what would pass a budget."""
 
-    def __init__(self, taken: int, budget: int, cell_bytes: int) -> None:
+    def __init__(self, taken: int, budget: int, cell_bytes: int, checkpoint: Callable[[], object]) -> None:
+        """Each count passes the `checkpoint`, which raises once the caller has given up."""
         self.taken, self._budget, self._cell_bytes = taken, budget, CELL_COPIES * cell_bytes
+        self._checkpoint = checkpoint
 
     def spender(self, what: str) -> Spend:
         def spend(cells: int) -> None:
+            self._checkpoint()
             self.taken += cells * self._cell_bytes
             if self.taken > self._budget:
                 raise BudgetError(
@@ -52,14 +49,6 @@ class Allowance:
                 )
 
         return spend
-
-
-def choices_of(constraint: Global, fixed: Mapping[int, int]) -> list[Array]:
-    """The positions that each variable of the scope can take."""
-    return [
-        np.array([fixed[variable]]) if variable in fixed else np.arange(size)
-        for variable, size in zip(constraint.scope, constraint.shape, strict=True)
-    ]
 
 
 def is_one_table(constraint: Global, fixed: Mapping[int, int]) -> bool:
@@ -75,7 +64,7 @@ def decompose(
     if is_one_table(constraint, fixed):
         return Decomposed([as_table(constraint, fixed, spend)])
     if isinstance(constraint, AllDifferent):
-        return Decomposed([pair.given(fixed) for pair in _pairs(constraint, spend)])
+        return Decomposed([pair.given(fixed) for pair in constraint.pairs(spend)])
     assert isinstance(constraint, Sequential)
     return _chain(constraint, fixed, first_hidden, assignments, spend)
 
@@ -86,6 +75,7 @@ def as_table(constraint: Global, fixed: Mapping[int, int], spend: Spend) -> Dens
     spend(math.prod(shape) // CELL_COPIES)
     costs = np.empty(math.prod(shape), dtype=constraint.costs.dtype)
     for start in range(0, len(costs), ROWS_AT_ONCE):
+        spend(0)
         cells = np.arange(start, min(start + ROWS_AT_ONCE, len(costs)))
         rows = np.empty((len(constraint.scope), len(cells)), dtype=np.intp).T
         rows[:] = [fixed.get(variable, 0) for variable in constraint.scope]
@@ -95,27 +85,17 @@ def as_table(constraint: Global, fixed: Mapping[int, int], spend: Spend) -> Dens
     return Dense(tuple([constraint.scope[axis] for axis in free]), costs.reshape(shape), constraint.name)
 
 
-def diagram_of(constraint: Sequential, fixed: Mapping[int, int], spend: Spend) -> list[Layer] | None:
-    """Its layers, without the states from which nothing is accepted. None if it allows no tuple."""
-    layers, numbers = constraint.layers(choices_of(constraint, fixed), spend), np.array([0, -1])
-    for at in reversed(range(len(layers))):
-        targets = numbers[layers[at].targets]
-        live = (targets >= 0).any(axis=1)
-        layers[at] = Layer(targets[live], layers[at].costs[live])
-        numbers = np.append(np.where(live, np.cumsum(live) - 1, -1), -1)
-    return layers if numbers[0] == 0 else None
-
-
 def _chain(
     constraint: Sequential, fixed: Mapping[int, int], first_hidden: int, assignments: Array, spend: Spend
 ) -> Decomposed:
     """A hidden variable with one state is left out."""
-    if (layers := diagram_of(constraint, fixed, spend)) is None:
+    if (layers := constraint.diagram(fixed, spend)) is None:
         return Decomposed([Dense((), constraint.costs[ZERO : ZERO + 1].reshape(()), constraint.name)])
     relations, sizes, values = list[Relation](), list[int](), list[Array]()
     before, states = -1, np.zeros(len(assignments), dtype=np.int64)
     widths = [*(len(layer.targets) for layer in layers[1:]), 1]
     for variable, (targets, costs), width in zip(constraint.scope, layers, widths, strict=True):
+        spend(0)
         after, steps = first_hidden + len(sizes), np.nonzero(targets >= 0)
         kept = np.array([*targets.shape, width]) > 1
         scope = tuple(itertools.compress((before, variable, after), kept))
@@ -129,26 +109,3 @@ def _chain(
             values.append(states)
         before = after
     return Decomposed(relations, sizes, values)
-
-
-def _pairs(constraint: AllDifferent, spend: Spend) -> Iterator[Relation]:
-    """Pairs of variables with the same two domains share their arrays."""
-    spend(RELATION_CELLS * math.comb(len(constraint.scope), 2))
-    tables: dict[tuple[int, int], Relation | None] = {}
-    members = zip(constraint.scope, constraint.symbols, strict=True)
-    for (first, ours), (second, theirs) in itertools.combinations(members, 2):
-        if (key := (id(ours), id(theirs))) not in tables:
-            equal = np.array(np.intersect1d(ours, theirs, return_indices=True)[1:]).T
-            shape, costs = (len(ours), len(theirs)), constraint.costs[np.full(len(equal), PENALTY)]
-            listed = Sparse(
-                (0, 1), shape, equal.astype(position_type(shape), "C"), costs, constraint.costs[ONE]
-            )
-            small = math.prod(shape) <= DENSE_PAIR
-            spend(math.prod(shape) // CELL_COPIES if small else len(equal))
-            tables[key] = None if not len(equal) else listed.dense() if small else listed
-        if isinstance(table := tables[key], Dense):
-            yield Dense((first, second), table.costs, constraint.name)
-        elif table is not None:
-            yield Sparse(
-                (first, second), table.shape, table.tuples, table.costs, table.default, constraint.name
-            )

@@ -8,8 +8,17 @@ from itertools import accumulate
 
 import numpy as np
 
+from flowcsp.errors import BudgetError
 from flowcsp.kernels.arrays.algebra import Array
-from flowcsp.model.globals.base import Layer, Sequential, Spend
+from flowcsp.model.globals.base import PENALTY, Layer, Sequential, Spend
+from flowcsp.model.linear import builder as building
+from flowcsp.model.linear.builder import ProgramBuilder
+from flowcsp.model.linear.program import OPEN
+
+MOST_SEGMENTS = 1 << 12
+"""Columns for a squared penalty, one for each unit."""
+LARGEST_LAYER = 1 << 23
+"""Cells. A layer is made in one step, which cannot be stopped. Python integers take 16 times as long."""
 
 
 @dataclass(eq=False)
@@ -65,7 +74,9 @@ class Sum(Sequential):
         (low, high), sums, layers = self.bounds, np.zeros(1, self._flat[0].dtype), []
         amounts = [amounts[chosen] for amounts, chosen in zip(self.amounts, choices, strict=True)]
         for number, (steps, least, most) in enumerate(zip(amounts, *_rests(amounts), strict=True), 1):
-            spend(len(sums) * len(steps))
+            spend(cells := len(sums) * len(steps))
+            if cells > (LARGEST_LAYER >> 4 if sums.dtype == object else LARGEST_LAYER):
+                raise BudgetError(f"constraint {self.name!r} has too many partial sums to become tables")
             states = sums[:, None] + steps
             due = np.zeros(states.shape, dtype=np.int64)
             if number == len(amounts):
@@ -96,6 +107,73 @@ class Sum(Sequential):
             width = min(width * len(distinct), max(0, last - first - settled) // max(spacing, 1) + 4)
             widths.append(width)
         return widths
+
+    def add_rows(self, builder: ProgramBuilder) -> None:
+        if not self.has_rows:
+            super().add_rows(builder)
+            return
+        runs = [run[chosen] for run, chosen in zip(self.amounts, self.choices(builder.fixed), strict=True)]
+        self.add_rows_on(builder, np.concatenate(list(map(builder.literals, self.scope))), runs)
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether a few rows state it. A reward is not convex."""
+        if self.hard and not self.inverted:
+            return True
+        return self._is_small and not self.rewards and (self.power < 2 or self.uses <= MOST_SEGMENTS**2)
+
+    def add_rows_on(self, builder: ProgramBuilder, terms: Array, runs: Sequence[Array]) -> None:
+        """The runs' amounts, end to end, go with the terms. Of each run's terms, exactly one is 1."""
+        small, (low, high) = self._is_small, self.bounds
+        bases = [int(run.min() if small else run[0]) for run in runs]
+        amounts = np.concatenate([run - base for run, base in zip(runs, bases, strict=True)])
+        low, high, literals = low - sum(bases), high - sum(bases), terms[amounts != 0]
+        amounts, most = amounts[amounts != 0], sum(int(run.max()) for run in runs) - sum(bases)
+        if not small:
+            builder.add_large_row(literals, amounts.tolist(), low, high)
+            return
+        penalty = 0 if self.hard else int(builder.units(self.costs[PENALTY]))
+        if self.inverted:
+            ways = builder.add_columns(2)  # The sum is below the bounds, or above them.
+            builder.add_rows(1, -OPEN, most, (0, literals, amounts), (0, ways[:1], max(0, most - low + 1)))
+            builder.add_rows(1, 0, OPEN, (0, literals, amounts), (0, ways[1:], -max(0, high + 1)))
+            builder.add_rows(
+                1, 1, OPEN, (0, ways, 1), (0, builder.add_columns(int(not self.hard), penalty), 1)
+            )
+        elif self.hard:
+            divisor = max(1, int(np.gcd.reduce(amounts)))
+            if (low := -(-low // divisor)) > (high := high // divisor):
+                builder.contradict()
+            else:
+                builder.add_rows(1, low, high, (0, literals, amounts // divisor))
+        else:
+            slacks = [
+                self._slack(builder, furthest, penalty, sign)
+                for furthest, sign in ((low, 1), (most - high, -1))
+                if furthest > 0
+            ]
+            builder.add_rows(1, low, OPEN, (0, literals, amounts), *(part for part in slacks if part[2] > 0))
+            builder.add_rows(
+                1, -OPEN, high, (0, literals, amounts), *(part for part in slacks if part[2] < 0)
+            )
+
+    def _slack(
+        self, builder: ProgramBuilder, furthest: int, penalty: int, sign: int
+    ) -> tuple[int, Array, int]:
+        """The part of a row that pays for passing its bound by at most `furthest`."""
+        unit = self.unit if self.power else furthest
+        units = -(-furthest // unit)
+        if self.power == 2:
+            return 0, builder.add_columns(units, penalty * (2 * np.arange(units) + 1)), sign * unit
+        return 0, builder.add_columns(1, penalty, units), sign * unit
+
+    @property
+    def _is_small(self) -> bool:
+        amounts = self._flat[0]
+        rest = max(map(abs, self.bounds)) + self.unit
+        return amounts.dtype != object and bool(
+            np.abs(amounts).sum(dtype=float) + rest < building.LARGEST_ROW
+        )
 
     @property
     def _pays_as_it_goes(self) -> bool:

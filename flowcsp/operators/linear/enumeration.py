@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
+from flowcsp.model.linear.program import LinearProgram
 from flowcsp.operators.linear.relaxation import Bound
-from flowcsp.presolve.linear.program import LinearProgram
 
 MOST_ROWS = 16
 """Beside those that give each variable one value."""

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, TypeAlias
 
-from flowcsp.kernels.arrays.algebra import Array, Cost
+from flowcsp.kernels.arrays.algebra import Array
 
 Decisions: TypeAlias = "tuple[Decisions, Any, Any] | None"
 """The earlier decisions, and then some columns with the values that they are fixed to."""
@@ -27,12 +27,3 @@ class Found(NamedTuple):
     cost: int
     order: int
     positions: Array
-    total: Cost
-    """Its cost in the problem as stated."""
-
-
-class Ties(NamedTuple):
-    """For costs that are not whole: the units by which totals may differ and still tie, or still agree."""
-
-    margin: int
-    rounding: int

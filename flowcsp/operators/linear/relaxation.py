@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
-from flowcsp.presolve.linear.program import LinearProgram
+from flowcsp.model.linear.program import LinearProgram
 from flowcsp.tuning import Work
 
 BITS = 61
@@ -78,11 +78,12 @@ class Relaxation:
         self._entries = len(sizes) + rows + len(program.costs) + 1
         self._iterations = self._first_iterations = max(FEWEST_ITERATIONS, ENTRIES_A_CALL // self._entries)
 
-        row_scales = np.ones(rows)
-        np.maximum.at(row_scales, program.rows, sizes)
-        self._cost_scale = cost_scale = max(1.0, float(np.abs(program.costs).max(initial=0)) / 1024)
+        # HiGHS drops tiny entries, so a column of a wide range, such as a slack, is scaled to one of 0 to 1.
+        row_scales, widths = np.ones(rows), np.maximum(program.uppers, 1).astype(float)
+        np.maximum.at(row_scales, program.rows, sizes * widths[program.columns])
+        self._cost_scale = cost_scale = max(1.0, float(np.abs(program.costs * widths).max(initial=0)) / 1024)
         self._dual_scales = cost_scale / row_scales
-        self._highs = _loaded(program, cost_scale, row_scales)
+        self._highs = _loaded(program, cost_scale, row_scales, widths)
 
     def restrict(self, lowers: Array, uppers: Array) -> None:
         """Set the bounds of the literals' columns."""
@@ -149,14 +150,15 @@ class Relaxation:
         return Bound(value, reduced[: self._count], shift)
 
 
-def _loaded(program: LinearProgram, cost_scale: float, row_scales: Array) -> Any:
+def _loaded(program: LinearProgram, cost_scale: float, row_scales: Array, widths: Array) -> Any:
     lp, highs = highspy.HighsLp(), highspy.Highs()
     lp.num_col_, lp.num_row_ = len(program.costs), len(program.lowest)
-    lp.col_cost_ = program.costs / cost_scale
-    lp.col_lower_, lp.col_upper_ = np.zeros(len(program.costs)), program.uppers.astype(float)
+    lp.col_cost_ = program.costs * widths / cost_scale
+    lp.col_lower_, lp.col_upper_ = np.zeros(len(program.costs)), program.uppers / widths
     lp.row_lower_, lp.row_upper_ = program.lowest / row_scales, program.highest / row_scales
     lp.a_matrix_.start_ = np.searchsorted(program.columns, np.arange(len(program.costs) + 1))
-    lp.a_matrix_.index_, lp.a_matrix_.value_ = program.rows, program.coefficients / row_scales[program.rows]
+    lp.a_matrix_.index_ = program.rows
+    lp.a_matrix_.value_ = program.coefficients * widths[program.columns] / row_scales[program.rows]
     for option, value in OPTIONS.items():
         highs.setOptionValue(option, value)
     highs.passModel(lp)

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from flowcsp.kernels.arrays.algebra import Array, Cost
+from flowcsp.kernels.arrays.algebra import Array
+from flowcsp.model.linear.program import LinearProgram
 from flowcsp.model.witnesses import fault
 from flowcsp.operators.linear import enumeration
 from flowcsp.operators.linear.branching import NO_OTHER_VALUE, Pseudocosts, extras_of, score
-from flowcsp.operators.linear.nodes import Found, Node, Ties
+from flowcsp.operators.linear.nodes import Found, Node
 from flowcsp.operators.linear.relaxation import Bound, Relaxation, Relaxed
-from flowcsp.presolve.linear.program import LinearProgram
 
 FRACTION = 1e-6
 """A column this far from 0 and 1 is worth branching on."""
@@ -33,17 +33,17 @@ NODE_BYTES = 400
 class SearchTree:
     """Solutions must differ in the `chosen` variables, and cost less than `cutoff`.
 
-    `price` gives an assignment's cost and its stated total, or None if it is no solution. Enumeration may
-    take `room` bytes.
+    `price` gives an assignment's cost, or infinity. Costs within `margin` tie. Enumeration may take `room`
+    bytes.
     """
 
     def __init__(
         self,
         program: LinearProgram,
-        price: Callable[[Array], tuple[int, Cost] | None],
+        price: Callable[[Array], float],
         chosen: Array,
         cutoff: float,
-        ties: Ties,
+        margin: int,
         room: int,
     ) -> None:
         self.relaxation = Relaxation(program)
@@ -52,13 +52,8 @@ class SearchTree:
         """A heap of the solutions that are found and not yet proved."""
         self.nodes = 0
         self._sizes = [size for size in enumeration.SIZES if size * enumeration.ASSIGNMENT_BYTES <= room]
-        self._program, self._price, self._chosen, self._cutoff, self._ties = (
-            program,
-            price,
-            chosen,
-            cutoff,
-            ties,
-        )
+        self._program, self._price, self._chosen, self._cutoff = program, price, chosen, cutoff
+        self._margin, self._limit = margin, math.inf
         self._order, self._seen = itertools.count(0, -1), set[bytes]()
         least = sum((np.minimum(program.costs, 0) * program.uppers).tolist())
         self._open = [] if program.contradictory else [Node(least, 1, None)]
@@ -93,12 +88,27 @@ class SearchTree:
             self._count_found()
         return self.pool[0] if self.pool else None
 
-    def advance(self, wanted: int, until: float) -> None:
-        """Search until that many are proved, or all are, or the relaxation's work reaches `until`."""
-        self._wanted = wanted
+    def incumbents(self, count: int) -> list[Found]:
+        """The best so many, one for each choice of the chosen variables."""
+        best: dict[bytes, Found] = {}
+        for found in heapq.nsmallest(count, self.pool) if count > 0 and self.incumbent() else ():
+            if (key := found.positions[self._chosen].tobytes()) not in self._seen:
+                best.setdefault(key, found)
+        return list(best.values())
+
+    def close(self) -> None:
+        """The suspended search holds the tree that holds it."""
+        self._steps.close()
+
+    def advance(self, wanted: int, until: float, limit: float) -> None:
+        """Search until that many are proved, or all are, or the relaxation's work reaches `until`.
+
+        Others know that many solutions that cost no more than `limit`.
+        """
+        self._wanted, self._limit = wanted, limit
         self._count_found()
         while True:
-            while (best := self.incumbent()) and best.cost <= self._open_bound + self._ties.margin:
+            while (best := self.incumbent()) and best.cost <= self._open_bound + self._margin:
                 self._seen.add(heapq.heappop(self.pool).positions[self._chosen].tobytes())
                 self.proved.append(best)
             if len(self.proved) >= wanted or self.relaxation.work >= until or self._open_bound == math.inf:
@@ -108,16 +118,16 @@ class SearchTree:
     def _count_found(self) -> None:
         lacking = self._wanted - len(self.proved)
         known = 0 < lacking <= len(self.pool)
-        self._enough = heapq.nsmallest(lacking, self.pool)[-1].cost if known else math.inf
+        self._enough = min(self._limit, heapq.nsmallest(lacking, self.pool)[-1].cost if known else math.inf)
 
-    def _search(self) -> Iterator[None]:
+    def _search(self) -> Generator[None, None, None]:
         """It yields after each call of the solver, with every unlisted solution under some node."""
         if self._sizes and enumeration.can_enumerate(self._program):
             yield from self._enumerate()
             yield
         for number in itertools.count():
             self._current = heapq.heappop(self._open)
-            dives = not (self.pool or self.proved) or number % NODES_A_DIVE == 0
+            dives = not (self.pool or self.proved or self._limit < math.inf) or number % NODES_A_DIVE == 0
             while self._current:
                 patience = self._enough if dives else self._open[0].bound if self._open else math.inf
                 children = yield from self._expand(self._current, patience)
@@ -152,13 +162,13 @@ class SearchTree:
 
     def _keep(self, positions: Array, bound: Bound) -> float:
         """Pool an assignment if it is a solution. Gives its cost, or infinity."""
-        if not (priced := self._price(positions)):
+        if not (cost := self._price(positions)) < self._cutoff:
             return math.inf
-        if priced[0] + self._ties.rounding < bound.least():
-            raise fault(f"a linear bound of {bound.least()} units passed a solution of {priced[0]}")
-        heapq.heappush(self.pool, Found(priced[0], next(self._order), positions, priced[1]))
+        if cost < bound.least():
+            raise fault(f"a linear bound of {bound.least()} units passed a solution of {cost}")
+        heapq.heappush(self.pool, Found(int(cost), next(self._order), positions))
         self._count_found()
-        return priced[0]
+        return cost
 
     def _solved(self, lowers: Array, uppers: Array, enough: float) -> Generator[None, None, Relaxed]:
         self.relaxation.restrict(lowers, uppers)
@@ -241,7 +251,7 @@ class SearchTree:
         """Keep an assignment, and split the node's others by the first variable in which they differ."""
         columns, values = self._program.literals(positions)
         branching = free[columns]
-        if self._keep(positions, bound) <= node.bound + self._ties.margin:
+        if self._keep(positions, bound) <= node.bound + self._margin:
             branching &= self._chosen  # No other completion of the chosen variables is better.
         extras = extras_of(self._program.starts, bound, columns, values, free)
         children, agreed = [], node.decisions

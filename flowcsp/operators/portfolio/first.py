@@ -8,6 +8,7 @@ import numpy as np
 
 from flowcsp.graph.protocol import Advance, Progress
 from flowcsp.kernels.arrays.algebra import Array
+from flowcsp.libraries import is_usable
 from flowcsp.model.flattening import flatten_shared
 from flowcsp.operators.base import RunningOperator
 
@@ -27,6 +28,8 @@ class FirstSolution(RunningOperator):
     @cached_property
     def steps(self) -> Iterator[bool]:
         """Each takes a short while, or ends with a better solution."""
+        if not is_usable("python-sat"):
+            return
         from flowcsp.operators.sat.encoding import Encoding
         from flowcsp.operators.sat.oracle import Oracle, Pausing
 
@@ -40,7 +43,7 @@ class FirstSolution(RunningOperator):
             while (model := (yield from oll.next_model())) is not None:
                 positions, cost = encoding.assignment(model)
                 if cost < oll.upper_bound:
-                    self.best = flat.origins[flat.value_starts[:-1] + positions], cost
+                    self.best = flat.origins[flat.value_starts[:-1] + positions][: len(self.scope)], cost
                     oll.upper_bound = cost - network.scorer.margin
 
         best = self.best

@@ -1,224 +1,62 @@
-"""The schedule: which engine runs next, on which network, and for how much work.
+"""The schedule: which engine runs next, and for how much work.
 
-Cheap things come first, each for a share of what it could save. The schedule does no I/O: it yields steps,
-and is sent what came of each. The portfolio stops asking for steps once it has proved enough solutions.
+It does no I/O: it yields steps, and is sent what came of each. The portfolio stops asking for steps once it
+has proved enough solutions. Work goes in rounds that grow, in which each engine has the turn that it declares.
+The engines on tables take theirs together, since they share presolve: `table_schedule` divides it.
 """
 
-import math
-import sys
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from typing import Any
 
-import numpy as np
-
 from flowcsp.errors import BudgetError
-from flowcsp.operators.portfolio.standings import Standings
-from flowcsp.operators.portfolio.steps import (
-    BEAM,
-    CONDITIONING,
-    CORES,
-    LOCAL,
-    MAXSAT,
-    NO_WORKERS,
-    SEARCH,
-    TABLES,
-    Attempt,
-    Outcome,
-    Simplify,
-    Step,
-    Steps,
-)
-from flowcsp.operators.portfolio.traits import traits_of
-from flowcsp.presolve.cost_shifting import work_of_a_round
-from flowcsp.presolve.reduced import Reduced
+from flowcsp.graph.specs.portfolio import ON_TABLES, Turn
+from flowcsp.operators.portfolio.steps import NO_WORKERS, Attempt, Step, Steps
+from flowcsp.operators.portfolio.table_schedule import TableSchedule
 from flowcsp.tuning import Tuning, Work
-
-REASONS = {CORES: "most constraints are hard", MAXSAT: "the variables are few and Boolean"}
 
 
 class Schedule:
-    def __init__(self, tuning: Tuning, workers: int, running: bool, projected: bool) -> None:
-        """`running` says that the workers have started, and `projected` that `over` hides some variables."""
-        self._tuning, self._projected = tuning, projected
-        self._workers = range(1, workers + 1)
-        self._workers_from = min(tuning.workers_from, tuning.workers_running_from if running else math.inf)
-        self._standings = Standings(tuning)
-        self._latest = self._standings.latest
-        self._root = -math.inf
-        """The lower bound of the latest network."""
+    def __init__(
+        self, turns: Mapping[str, Turn], tuning: Tuning, workers: int, running: bool, tables: TableSchedule
+    ) -> None:
+        """`running` says that the workers have started."""
+        self._turns = dict(sorted(turns.items(), key=lambda item: item[1].rank))
+        self._tuning, self._tables = tuning, tables
+        self._workers_from = (
+            0.0 if len(turns) == 1 else tuning.workers_running_from if running else tuning.workers_from
+        )
+        # A worker holds one graph at a time, so no two turns may have the same.
+        leader, *others = self._turns
+        self._sites = {leader: range(1, workers + 1)}
+        if rows := [name for name in others if name != ON_TABLES and self._turns[name].share >= 1]:
+            sharing = zip([leader, *rows], range(1, workers + 1), strict=False)
+            self._sites = {name: range(site, site + 1) for name, site in sharing}
+        tables.use_workers(self._sites.get(ON_TABLES, NO_WORKERS), running)
 
     def steps(self) -> Steps:
-        tuning = self._tuning
-        work = yield from self._opening()
-        while True:
-            capped = min(work, tuning.round_last)
-            # The engines on clauses gain nothing from presolve, so while one of them leads it gets less.
-            idle = self._standings.behind(BEAM) and self._standings.behind(SEARCH)
-            spare = capped * (tuning.round_lesser_share if idle else 1)
-            reduced = yield Simplify(
-                spare * tuning.round_shifting_share, spare * tuning.round_ordering_share, clusters=True
-            )
-            tables, self._root = self._work_of_tables(reduced), float(reduced.flat.lower_bound[0])
-            if tables <= max(tuning.round_tables_share * capped, tuning.tables_after_ordering):
-                outcome = yield Attempt(
-                    TABLES, workers=self._workers, why="full tables have come within reach"
-                )
-                if not outcome.ran:
-                    outcome = yield Attempt(CONDITIONING, capped, self._workers, "full tables do not fit")
-                if outcome.drained:
-                    continue
-            if not (yield from self._round(work, tables)):
-                work *= tuning.round_growth
-
-    def alone(self, engine: str) -> Steps:
-        """For an engine that needs no order, or search where there is no room for presolve's copies."""
-        yield Simplify(shifting=None, ordering=None)
-        yield Attempt(engine, workers=self._workers, why="it is the only engine")
-        raise BudgetError(f"{engine} cannot go on within the memory budget")
-
-    def _opening(self) -> Generator[Step, Any, Work]:
-        """Settle the easy problems, and give each engine that suits a trial. Gives the first round's work."""
-        tuning, quick = self._tuning, Attempt(TABLES, workers=self._workers, why="full tables are quick")
-        traits = traits_of((yield Simplify(shifting=None, ordering=None)).flat, tuning)
-        if traits.clausal:
-            self._latest[CORES] = Outcome()
-        if traits.clausal and traits.dense and not traits.boolean:
-            yield from self._try(Attempt(CORES, tuning.opening_cores, why=REASONS[CORES]))
-        stated = yield Simplify(shifting=None)
-        tables = self._work_of_tables(stated)
-        if tables <= tuning.tables_without_presolve:
-            yield quick
-        shifting = self._first_shifting(stated, tables)
-        very_wide = tables > tuning.opening_very_wide
-        shifted = yield Simplify(shifting, clusters=very_wide)
-        self._standings.start = float(shifted.flat.lower_bound[0])
-        if shifted.tight:
-            work = tuning.round_first * (tuning.round_growth if shifted.clustered else 1)
-            yield from self._try(
-                Attempt(SEARCH, work, self._workers_for(work), "shifting all but closes the gap")
-            )
-            return tuning.round_first * tuning.round_growth
-        if (
-            traits.clausal
-            and (self._projected or (very_wide and not traits.soft))
-            and not self._latest[CORES].ran
-        ):
-            yield from self._try(Attempt(CORES, tuning.opening_cores, why=REASONS[CORES]))
-        boolean = traits.boolean and tables > tuning.tables_after_ordering and not self._projected
-        if boolean and (yield from self._open_on_clauses(float(stated.flat.lower_bound[0]))):
-            return tuning.round_first * tuning.round_growth
-        large = np.count_nonzero(stated.buckets.cells > tuning.opening_large_cells)
-        if self._projected or large >= tuning.opening_large_buckets:
-            tables = self._work_of_tables((yield Simplify(shifting=None, ordering=tuning.opening_ordering)))
-            if tables <= tuning.tables_after_ordering:
-                yield quick
-            yield Simplify()
-        del stated, shifted
+        """It raises `BudgetError` once no engine can go on."""
+        tuning, turns, failure = self._tuning, self._turns, None
         work = tuning.round_first / tuning.round_growth
-        if (yield from self._try(Attempt(BEAM, work, self._workers_for(work), _too_long(tables)))).ran:
-            yield Simplify()
-        else:
-            work = tuning.round_first * tuning.round_growth
-        search = self._attempt(SEARCH, work, tables)
-        # This search is mostly for a solution and conflict weights, so its workers share the work.
-        yield from self._try(search._replace(work=search.work / max(len(search.workers), 1)))
-        return work * tuning.round_growth
+        while turns:
+            work = max(work, min(turn.first for turn in turns.values()))
+            for name, turn in [(name, turn) for name, turn in turns.items() if turn.first <= work]:
+                try:
+                    yield from self._turn(name, turn, work)
+                except BudgetError as error:
+                    failure = error.with_traceback(None)
+                    del turns[name]
+            work = min(work * tuning.round_growth, tuning.round_last * tuning.round_growth**2)
+        raise failure or BudgetError("no engine can serve")
 
-    def _first_shifting(self, stated: Reduced, tables: Work) -> Work:
-        tuning = self._tuning
-        rounds = tuning.opening_shifting_rounds * work_of_a_round(stated.flat, tuning)
-        work = max(tuning.opening_shifting, min(rounds, tuning.opening_shifting_longest))
-        return min(work, tables * tuning.opening_shifting_share)
-
-    def _open_on_clauses(self, first: float) -> Generator[Step, Any, bool]:
-        """True if branch and bound on clauses leads: it raises the bound `first` about as far as shifting."""
-        tuning, standings, why = self._tuning, self._standings, REASONS[MAXSAT]
-        probe = yield from self._try(Attempt(MAXSAT, tuning.opening_local / 2, why=why))
-        standings.credited = probe.lower_bound - first >= tuning.opening_maxsat_rise * (
-            standings.start - first
-        )
-        if standings.credited:
-            yield Attempt(LOCAL, tuning.opening_local, why="it may improve the first solution")
-            yield from self._try(Attempt(MAXSAT, tuning.opening_maxsat, why=why))
-        return standings.credited
-
-    def _try(self, attempt: Attempt, in_full: bool = False) -> Generator[Step, Any, Outcome]:
-        outcome: Outcome = yield attempt
-        self._standings.record(attempt.engine, outcome, in_full)
-        return outcome
-
-    def _round(self, work: Work, tables: Work) -> Generator[Step, Any, bool]:
-        """A turn for each engine in the race. True if one of them has drained its network."""
-        tuning, workers = self._tuning, self._workers_for(work)
-        for engine in [engine for engine in (MAXSAT, CORES) if engine in self._latest]:
-            if not (yield from self._try(self._attempt(engine, work, tables))).ran:
-                del self._latest[engine]
-        beam = self._attempt(BEAM, work, tables)
-        # The beam takes a worker from the search only once it has shown that it can run.
-        if len(workers) > 1 and work <= tuning.round_last and self._latest[BEAM].ran:
-            # A search that is behind goes on for as long as the beam does, and holds up no round.
-            share = (
-                tuning.round_lesser_share if self._standings.behind(SEARCH) else tuning.round_untried_share
+    def _turn(self, name: str, turn: Turn, work: Work) -> Generator[Step, Any, None]:
+        if name == ON_TABLES:
+            waiting = any(
+                not other.beside or other.first > work for n, other in self._turns.items() if n != name
             )
-            search = Attempt(SEARCH, work * share, workers[1:], beam.why)
-            outcomes = yield [beam._replace(work=work, workers=workers[:1]), search]
-            if any(outcome.drained for outcome in outcomes):
-                return True
-            if outcomes[0].ran:
-                self._latest[BEAM], self._latest[SEARCH] = outcomes
-                return False
-            yield Simplify()
-        if (outcome := (yield from self._try(beam, beam.work == work))).drained:
-            return True
-        if outcome.ran:
-            yield Simplify()
-        search = self._attempt(SEARCH, work, tables)
-        alone = not outcome.ran and len(self._latest) == 2 and tables > tuning.round_hopeless_tables
-        alone &= search.workers == self._workers
-        if (last := (yield from self._search_on(search) if alone else self._try(search))).drained:
-            return True
-        if search.work <= tuning.local_after < work:  # The search was too short for local search to join it.
-            yield Attempt(LOCAL, work * tuning.round_lesser_share, why="a better solution would prune more")
-        if not last.ran and (work > tuning.round_last or not outcome.ran):
-            raise BudgetError("bounded cannot go on: its tuples are too many, or take more than 63 bits each")
-        return False
-
-    def _search_on(self, attempt: Attempt) -> Generator[Step, Any, Outcome]:
-        """With no rival, search is interrupted only once a better solution promises much more pruning."""
-        gap = self._latest[SEARCH].incumbent - self._root
-        while True:
-            outcome = yield from self._try(attempt)
-            if outcome.drained or not outcome.ran or attempt.work == math.inf:
-                return outcome
-            if outcome.incumbent - self._root < self._tuning.round_narrowed_gap * gap:
-                return outcome
-
-    def _attempt(self, engine: str, work: Work, tables: Work) -> Attempt:
-        tuning, share, why = (
-            self._tuning,
-            self._standings.share(engine),
-            REASONS.get(engine) or _too_long(tables),
-        )
-        if engine != SEARCH:
-            workers = self._workers_for(work) if engine == BEAM else NO_WORKERS
-            return Attempt(engine, min(work, tuning.round_last) * share, workers, why)
-        return Attempt(
-            SEARCH, math.inf if work > tuning.round_last else work * share, self._workers_for(work), why
-        )
-
-    def _workers_for(self, work: Work) -> range:
-        return self._workers if work >= self._workers_from else NO_WORKERS
-
-    def _work_of_tables(self, reduced: Reduced) -> Work:
-        return min(reduced.cells / self._tuning.cost_table_cells, sys.float_info.max)
-
-
-def local_search_share(tuning: Tuning, searched: Work, last_gain: Work) -> Work:
-    """The work that local search may have done, beside a search. It last gained after `last_gain` of it."""
-    beyond = searched - tuning.local_after
-    trial = min(beyond * tuning.local_trial_share, 4 * tuning.local_after)
-    return max(min(beyond, 2 * last_gain + trial), beyond * tuning.local_least_share)
-
-
-def _too_long(tables: Work) -> str:
-    return f"full tables would take {f'about {tables:.2g} s' if tables < 1e9 else 'too long'}"
+            yield from self._tables.turn(work * turn.share, waiting)
+            return
+        # An engine that cannot be paused cannot move later either.
+        sites = self._sites.get(name, NO_WORKERS) if work >= self._workers_from or turn.beside else NO_WORKERS
+        outcome = yield Attempt(name, work * turn.share, sites, turn.why, turn.beside)
+        if not outcome.ran:
+            raise BudgetError(outcome.why or f"{name} cannot go on within the memory budget")

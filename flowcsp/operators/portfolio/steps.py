@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from flowcsp.tuning import Work
 
-TABLES, BEAM, SEARCH, LOCAL = "cte", "bounded", "edac", "local search"
-CONDITIONING, CORES, MAXSAT = "conditioning", "core-guided", "maxsat"
+TABLES, BEAM, SEARCH, LOCAL = "cte", "bounded", "edac", "local-search"
+CORES, MAXSAT = "core-guided", "maxsat"
 NO_WORKERS = range(0)
 
 
@@ -30,6 +30,8 @@ class Attempt(NamedTuple):
     work: Work = math.inf
     workers: range = NO_WORKERS
     why: str = ""
+    beside: bool = False
+    """Whether it goes on after that work, beside the steps that follow."""
 
 
 class Outcome(NamedTuple):
@@ -40,6 +42,8 @@ class Outcome(NamedTuple):
     """Whether it has given every solution under the network's upper bound, and more are wanted."""
     incumbent: float = math.inf
     """The cost of the best solution in the pool that is not proved."""
+    why: str = ""
+    """What ended it, if that was the memory budget."""
 
 
 Step: TypeAlias = Simplify | Attempt | list[Attempt]

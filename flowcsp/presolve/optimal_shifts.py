@@ -9,6 +9,7 @@ import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.flat import FlatNetwork
+from flowcsp.libraries import is_usable
 from flowcsp.model.flattening import incidence_of, starts_of
 from flowcsp.model.scoring import Scorer
 from flowcsp.presolve.nogoods import Nogoods, nogoods_of, tables_by_shape
@@ -25,7 +26,9 @@ def suits_linear_program(flat: FlatNetwork, tuning: Tuning, memory: int) -> bool
     """Whether the program is far smaller than the tables, through all of which a message has to pass."""
     rows = np.count_nonzero(flat.cells)
     most = min(len(flat.cells) / tuning.lp_cells_a_row, tuning.lp_most_rows, memory / 8 / NOGOOD_BYTES)
-    return bool(0 < rows <= most and flat.unary.any() and flat.lower_bound[0] < np.inf)
+    return bool(0 < rows <= most and flat.unary.any() and flat.lower_bound[0] < np.inf) and is_usable(
+        "highspy"
+    )
 
 
 def shifted_by_duals(flat: FlatNetwork, scorer: Scorer, limits: Limits) -> FlatNetwork:

@@ -1,78 +1,34 @@
-"""An integer linear program in whole numbers, and what builds one.
-
-A *literal* says that a variable has a value. In a larger domain each literal is a 0/1 column. A variable with
-two values has one column, whose complement is its first literal, and a fixed variable has none. The other
-columns are auxiliary: with the literals fixed, the least cost over them is the assignment's cost.
-"""
+"""What constraints state their rows with."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.kernels.arrays.tuples import spans
-from flowcsp.model.globals.base import Spend
-from flowcsp.model.network import Network
-from flowcsp.model.relations import Sparse, distinct_relations
+from flowcsp.model.linear.program import OPEN, LinearProgram, totals
 
-OPEN = 2**60
-"""Given for a side of a row that has no bound."""
-MOST_PLACES = 6
-
-
-class LinearProgram(NamedTuple):
-    """Minimise `offset + costs @ x`, with `lowest <= A @ x <= highest` and whole `0 <= x <= uppers`.
-
-    Every array holds 64-bit integers. The entries of A are sorted by column.
-    """
-
-    step: float
-    """The network's cost for one unit of the program's."""
-    offset: int
-    costs: Array
-    uppers: Array
-    lowest: Array
-    highest: Array
-    rows: Array
-    columns: Array
-    coefficients: Array
-    starts: Array
-    """Where each free variable's columns start, and then where the auxiliary ones do."""
-
-    @property
-    def contradictory(self) -> bool:
-        """Whether a row with no entries has bounds that leave out 0."""
-        empty = np.bincount(self.rows, minlength=len(self.lowest)) == 0
-        return bool((empty & ((self.lowest > 0) | (self.highest < 0))).any())
-
-    def assignment(self, values: Array) -> Array | None:
-        """The free variables' positions, from zeros and ones for their columns. None if they name none."""
-        single, taken = np.diff(self.starts) == 1, np.flatnonzero(values)
-        owners = np.searchsorted(self.starts, taken, "right") - 1
-        if not (single | (np.bincount(owners, minlength=len(single)) == 1)).all():
-            return None
-        positions = np.zeros(len(single), dtype=np.int64)
-        positions[owners] = taken - self.starts[owners] + single[owners]
-        return positions
-
-    def literals(self, positions: Array) -> tuple[Array, Array]:
-        """For each free variable, the column that says it has this position, and the value that says so."""
-        single = np.diff(self.starts) == 1
-        return self.starts[:-1] + np.where(single, 0, positions), np.where(single, positions, 1)
+LARGEST_ROW = 2**46
+"""The most that the sizes of a row's coefficients add up to."""
+DIGIT_BITS = 20
+"""A larger sum is stated digit by digit."""
 
 
 class ProgramBuilder:
     """Rows and costs are stated on *terms*: the literals first, and then the auxiliary columns."""
 
-    def __init__(self, network: Network, spend: Spend) -> None:
-        self.network, self.spend = network, spend
-        self.step = step_of(network)
+    def __init__(
+        self, sizes: Sequence[int], fixed: Mapping[int, int], step: float, spend: Callable[[int], None]
+    ) -> None:
+        """`spend` is told of entries before they are made."""
+        self.fixed, self.step, self.spend = fixed, step, spend
         self.offset = 0
-        self._sizes = np.array(
-            [1 if v in network.fixed else size for v, size in enumerate(network.sizes)], int
-        )
+        self.shared: dict[Hashable, Any] = {}
+        """For what constraints of one pattern need to work out only once."""
+        self._sizes = np.array(sizes, dtype=np.int64)
+        self._sizes[list(fixed)] = 1
         spend(sum(self._sizes.tolist()))
         self.firsts = np.cumsum(self._sizes) - self._sizes
         """Each variable's first literal."""
@@ -82,6 +38,7 @@ class ProgramBuilder:
         self._entries: list[Sequence[Array]] = []
         self._sides: list[Sequence[Array]] = []
         self._forbidden: list[Array] = []
+        self._large: dict[tuple[tuple[int, int], ...], tuple[float, float]] = {}
         large = self._sizes > 2
         self.add_rows(int(large.sum()), 1, 1, (*spans(self.firsts[large], self._sizes[large]), 1))
 
@@ -116,11 +73,54 @@ class ProgramBuilder:
         self._sides.append((np.full(count, lowest), np.full(count, highest)))
         self._rows += count
 
+    def add_nogoods(self, counts: Array, literals: Array, units: Array | None = None) -> None:
+        """Sets of so many literals each, which must not all hold, or else cost these units if they do."""
+        owners = np.repeat(np.arange(len(counts)), counts)
+        if units is None:
+            self.add_rows(len(counts), -OPEN, counts - 1, (owners, literals, 1))
+            return
+        columns, worse, better = self.add_columns(len(counts), units), units > 0, units[owners] < 0
+        rows, count = np.cumsum(worse) - 1, int(better.sum())
+        parts = (rows[owners[worse[owners]]], literals[worse[owners]], 1), (rows[worse], columns[worse], -1)
+        self.add_rows(int(worse.sum()), -OPEN, counts[worse] - 1, *parts)
+        rows = np.arange(count)
+        self.add_rows(count, 0, OPEN, (rows, literals[better], 1), (rows, columns[owners[better]], -1))
+
+    def add_large_row(self, terms: Array, amounts: Sequence[int], lowest: int, highest: int) -> None:
+        """A row of Python integers. Parallel ones are merged, since their digits would hide a conflict."""
+        entries = sorted(
+            (term, amount) for term, amount in zip(terms.tolist(), amounts, strict=True) if amount
+        )
+        divisor = math.gcd(*amounts) * (1 if entries[0][1] > 0 else -1) if entries else 1
+        lowest, highest = (lowest, highest) if divisor > 0 else (highest, lowest)
+        key = tuple([(term, amount // divisor) for term, amount in entries])
+        low, high = self._large.get(key, (-math.inf, math.inf))
+        self._large[key] = max(low, -(-lowest // divisor)), min(high, highest // divisor)
+
+    def _add_digits(self, terms: Array, amounts: Array, lowest: int) -> None:
+        """Long addition: a row for each digit, whose carry, from -1 on, goes to the next."""
+        base, carry = 1 << DIGIT_BITS, np.empty(0, np.int64)
+        while max(abs(lowest), np.abs(amounts).max(initial=0)) > base:
+            onward, digits = self.add_columns(1, 0, len(terms) + 2), (amounts % base).astype(np.int64)
+            low = lowest % base + len(carry) - base
+            self.add_rows(1, low, OPEN, (0, terms, digits), (0, carry, 1), (0, onward, -base))
+            amounts, lowest, carry = amounts // base, lowest // base, onward
+        self.add_rows(1, lowest + len(carry), OPEN, (0, terms, amounts.astype(np.int64)), (0, carry, 1))
+
     def contradict(self) -> None:
         self.add_rows(1, 1, 1)
 
     def finish(self) -> LinearProgram:
         """Write each term as `constant + sign * column`."""
+        for entries, (low, high) in self._large.items():
+            terms = np.array([term for term, _ in entries], dtype=np.int64)
+            amounts = np.array([amount for _, amount in entries], dtype=object)
+            if low > high:
+                self.contradict()
+            if low > np.minimum(amounts, 0).sum():
+                self._add_digits(terms, amounts, int(low))
+            if high < np.maximum(amounts, 0).sum():
+                self._add_digits(terms, -amounts, -int(high))
         signs, constants = np.ones(self._terms, dtype=np.int64), np.zeros(self._terms, dtype=np.int64)
         complements = self.firsts[self._sizes <= 2]
         signs[complements], constants[complements] = 1 - self._sizes[self._sizes <= 2], 1
@@ -136,43 +136,25 @@ class ProgramBuilder:
         np.add.at(costs, columns[terms], signs[terms] * units)
         offset = self.offset + int(units @ constants[terms])
         rows, terms, coefficients = _joined(self._entries, 3)
-        shifts = _totals(rows, constants[terms] * coefficients, self._rows)
+        self.spend(0)
+        shifts = totals(rows, constants[terms] * coefficients, self._rows)
         keys, places = np.unique(columns[terms] * self._rows + rows, return_inverse=True)
-        coefficients = _totals(places, signs[terms] * coefficients, len(keys))
+        self.spend(0)
+        coefficients = totals(places, signs[terms] * coefficients, len(keys))
         entry_columns, rows = np.divmod(keys[coefficients != 0], max(self._rows, 1))
         coefficients = coefficients[coefficients != 0]
 
         # A side that is not given gets the furthest that the row can go, which keeps all numbers small.
         extremes = coefficients * uppers[entry_columns]
-        least, most = (_totals(rows, pick(extremes, 0), self._rows) for pick in (np.minimum, np.maximum))
+        least, most = (totals(rows, pick(extremes, 0), self._rows) for pick in (np.minimum, np.maximum))
         lowest, highest = (side - shifts for side in _joined(self._sides, 2))
         lowest, highest = np.clip(lowest, least - 1, most + 1), np.clip(highest, least - 1, most + 1)
-        widths = np.where(self._sizes > 2, self._sizes, self._sizes - 1)[self.network.free]
+        widths = np.where(self._sizes > 2, self._sizes, self._sizes - 1)[self._sizes > 1]
         starts = np.concatenate([[0], np.cumsum(widths)])
         return LinearProgram(
             self.step, offset, costs[:-1], uppers, lowest, highest, rows, entry_columns, coefficients, starts
         )
 
 
-def step_of(network: Network) -> float:
-    """The largest number that divides every cost. Short decimals count as what they were rounded from."""
-    distinct, scorer = distinct_relations(network.relations)[0], network.scorer
-    runs = [r.costs_and_default() if isinstance(r, Sparse) else r.costs.ravel() for r in distinct]
-    costs = np.unique(np.concatenate([np.zeros(1), *runs, *(g.costs for g in network.globals)]))
-    costs, step = costs[costs < math.inf], scorer.grid
-    for unit in [1.0] if scorer.whole else [10.0**-places for places in range(MOST_PLACES + 1)]:
-        error = np.abs(np.rint(costs / unit) * unit - costs).max()
-        if scorer.whole or (error <= 2 * scorer.grid and unit > 16 * scorer.rounding):
-            step = unit
-            break
-    return step * max(1, int(np.gcd.reduce(np.rint(costs / step).astype(np.int64))))
-
-
 def _joined(parts: Sequence[Sequence[Array]], width: int) -> list[Array]:
     return [np.concatenate([np.empty(0, np.int64), *(part[at] for part in parts)]) for at in range(width)]
-
-
-def _totals(groups: Array, numbers: Array, count: int) -> Array:
-    totals = np.zeros(count, dtype=np.int64)
-    np.add.at(totals, groups, numbers)
-    return totals

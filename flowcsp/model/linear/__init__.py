@@ -1,0 +1,1 @@
+"""A network as an integer linear program, which the engines on rows read."""

@@ -1,1 +1,0 @@
-"""A network as an integer linear program."""
