@@ -12,7 +12,9 @@ This module reads the functions' headers; `sparse_tables` reads their tuples in 
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
+from flowcsp.errors import FormatError
 from flowcsp.formats.cost_functions import read_function
 from flowcsp.formats.cost_functions.parameters import WcspParameters
 from flowcsp.formats.cost_functions.target import Room, Target
@@ -30,7 +32,20 @@ _COMMENT_LINE = re.compile(rb"(?<!\S)#[^\r\n]*")
 
 
 def read(source: Source) -> Problem:
-    """Every cost below the bound is kept exactly, and every other forbids its tuple."""
+    """Every cost below the bound is kept exactly, and every other forbids its tuple.
+
+    `knapsackc` is read as toulbar2's program reads it, and as its manual says if only that makes sense.
+    """
+    try:
+        return _read(source, follows_manual=False)
+    except FormatError:
+        if b"knapsackc" in source.text:
+            with suppress(FormatError):
+                return _read(source, follows_manual=True)
+        raise
+
+
+def _read(source: Source, follows_manual: bool) -> Problem:
     name = _UP_TO_NAME.match(source.text)
     start = name.end() if name else 0
     lead = _COMMENT_LINE.sub(b" ", source.text[:start])
@@ -48,7 +63,7 @@ def read(source: Source) -> Problem:
         at = numbers.at - variables + sizes.index(max(sizes))
         raise tokens.expected(at, f"a domain size of at most {largest}, the largest by the header")
     problem = numbered_problem(Weighted(bound=top), list(map(abs, sizes)))
-    functions = _read_functions(numbers, count, problem, top)
+    functions = _read_functions(numbers, count, problem, top, follows_manual)
     tokens.check_end(numbers.at, f"the {count} functions that the header announces")
 
     tables = TableMaker(numbers, top).make(
@@ -66,7 +81,7 @@ def read(source: Source) -> Problem:
 
 
 def _read_functions(
-    numbers: Integers, count: int, problem: Problem, top: int
+    numbers: Integers, count: int, problem: Problem, top: int, follows_manual: bool
 ) -> list[tuple[Scope, TableSpan | Target]]:
     functions, shared, room = list[tuple[Scope, TableSpan | Target]](), list[TableSpan](), Room()
     variables, size_of = set(range(len(problem.sizes))), problem.sizes.__getitem__
@@ -78,7 +93,7 @@ def _read_functions(
         shape = shapes.setdefault(shape, shape)
         default_at = numbers.at
         if numbers.one("a default cost", -math.inf) < 0:
-            functions.append((scope, _read_keyword(numbers, problem, scope, number, room)))
+            functions.append((scope, _read_keyword(numbers, problem, scope, number, room, follows_manual)))
             if arity < 0:
                 raise numbers.tokens.error(default_at, "a keyword function cannot be shared")
             continue
@@ -93,12 +108,17 @@ def _read_functions(
     return functions
 
 
-def _read_keyword(numbers: Integers, problem: Problem, scope: Scope, number: int, room: Room) -> Target:
+def _read_keyword(
+    numbers: Integers, problem: Problem, scope: Scope, number: int, room: Room, follows_manual: bool
+) -> Target:
     """The cursor is behind a negative default cost, and is left behind the function."""
     tokens, at = numbers.tokens, numbers.at
     if tokens.exact(at - 1) != -1 or not len(numbers.array) == at < len(tokens):
         raise tokens.expected(at - 1, "a default cost, at least 0")
-    keyword, parameters = tokens.word(at).decode(errors="replace"), WcspParameters(tokens, at + 1)
+    keyword, parameters = (
+        tokens.word(at).decode(errors="replace"),
+        WcspParameters(tokens, at + 1, follows_manual),
+    )
     target = Target(problem, scope, f"{keyword} {number}", problem.semiring.limit, room)
     read_function(at, keyword, parameters, target)
     numbers.resume(parameters.at)

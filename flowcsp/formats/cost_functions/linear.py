@@ -86,7 +86,8 @@ def knapsack(given: Parameters, target: Target) -> None:
 
 
 def knapsackc(given: Parameters, target: Target) -> None:
-    knapsack(given, target)
+    """toulbar2's program starts it as a `knapsackp`, and its manual as a `knapsack`."""
+    (knapsack if given.follows_manual else knapsackp)(given, target)
     columns = (
         lambda: target.place_of(given.variable("a variable")),
         lambda: given.integer("a value"),

@@ -21,6 +21,8 @@ class Parameters(ABC):
     tokens: Tokens
     one: int = 1
     """The cost that a file writes as 1."""
+    follows_manual: bool = True
+    """Whether `knapsackc` has the form in toulbar2's manual, and not the one that its program reads."""
 
     @abstractmethod
     def take(self, tag: str) -> int:
@@ -77,8 +79,8 @@ class Parameters(ABC):
 
 
 class WcspParameters(Parameters):
-    def __init__(self, tokens: Tokens, at: int) -> None:
-        self.tokens, self.at = tokens, at
+    def __init__(self, tokens: Tokens, at: int, follows_manual: bool = False) -> None:
+        self.tokens, self.at, self.follows_manual = tokens, at, follows_manual
 
     def take(self, tag: str) -> int:
         if self.at == len(self.tokens):
