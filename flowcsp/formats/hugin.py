@@ -6,6 +6,7 @@
 
 In `data` the child changes fastest and the first parent slowest, and the brackets only group. `%` starts a
 comment. Other attributes are passed over. pyAgrum writes labels without quotes, even `[0;0.5[`.
+Names may hold brackets, as those of a grounded relational model do: `Feeds(pump1,tank2)`.
 """
 
 import re
@@ -27,7 +28,7 @@ _ATTRIBUTE = re.compile(
 _EXPRESSION = re.compile(rb'\s*+(model_data)\s*=((?:%s|[^;"{}]++)*+);' % _STRING, re.DOTALL)
 _CLOSING = re.compile(rb"\s*\}")
 _LABEL = re.compile(rb'(%s)|[^\s,"]+' % _STRING, re.DOTALL)
-_FAMILY = re.compile(rb"\s*\(\s*([^\s|()]+)\s*(?:\|([^|()]*))?\)\s*")
+_FAMILY = re.compile(rb"\s*\(([^|]*)(?:\|([^|]*))?\)\s*")
 _REST = re.compile(rb"\s*([^\r\n]*)")
 _ONLY_ENTRIES = bytes.maketrans(b"(),", b"   ")
 
@@ -94,14 +95,29 @@ def _labels(source: Source, attribute: Attribute) -> list[str]:
 def _conditional(
     source: Source, offset: int, names: bytes, attributes: dict[bytes, Attribute]
 ) -> Conditional:
-    if not (family := _FAMILY.fullmatch(names)):
+    family = _FAMILY.fullmatch(names)
+    children, parents = (
+        [_names(source.decode(side, offset)) for side in family.groups(b"")] if family else [[], []]
+    )
+    if len(children) != 1:
         raise source.error(offset, f"expected (CHILD | PARENT ...), found {quote(names.strip())}")
-    child, parents = source.decode(family[1], offset), source.decode(family[2] or b"", offset).split()
+    [child] = children
     if b"data" not in attributes:
         cure = "; have Hugin generate the table from its expression" if b"model_data" in attributes else ""
         raise source.error(offset, f"the potential of {child!r} has no data{cure}")
     data = attributes[b"data"]
     return Conditional(data.offset, child, parents, data.text.translate(_ONLY_ENTRIES))
+
+
+def _names(text: str) -> list[str]:
+    """White space separates names, except within brackets that close, as in `Feeds(pump, tank)`."""
+    names, start, depth = list[str](), 0, 0
+    for word in re.finditer(r"\S+", text):
+        start = start if depth else word.start()
+        depth = max(0, depth + sum(map(word[0].count, "([")) - sum(map(word[0].count, ")]")))
+        if not depth:
+            names.append(text[start : word.end()])
+    return text.split() if depth else names
 
 
 def _expected(source: Source, at: int, what: str) -> FormatError:
