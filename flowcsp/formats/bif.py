@@ -26,8 +26,9 @@ from flowcsp.formats.bif_lexer import (
 )
 from flowcsp.formats.bif_names import Rows, labels_from_rows, split_labels, split_names
 from flowcsp.formats.bif_regular import read_regular
+from flowcsp.formats.cycles import family_of
 from flowcsp.formats.domains import MOST_CELLS
-from flowcsp.formats.networks import far_from_one, warn_of_rows
+from flowcsp.formats.networks import check_acyclic, far_from_one, warn_of_rows
 from flowcsp.formats.source import Source
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.tuples import tuples_at
@@ -91,9 +92,10 @@ def read_any(source: Source) -> Problem:
     one_word_names = all(declared.is_one_word for declared in declarations)
 
     costs, cells_left, children, doubts = words.costs(), MOST_CELLS, set[int](), list[tuple[int, str]]()
+    scopes = list[Scope]()
     for family in families:
         try:
-            scope = _scope(problem, family.names, one_word_names)
+            scopes.append(scope := _scope(problem, family.names, one_word_names))
         except ModelError as error:
             raise source.error(family.offset, str(error)) from None
         child = problem.variables[scope[-1]].name
@@ -108,6 +110,7 @@ def read_any(source: Source) -> Problem:
     for number, variable in enumerate(problem.variables):
         if number not in children:
             raise words.expected(f"a probability block for {variable.name!r}")
+    check_acyclic(source, problem, scopes, [family.offset for family in families])
     warn_of_rows(source, doubts)
     return problem
 
@@ -163,9 +166,9 @@ def _read_family(words: BifLexer) -> Family:
 def _scope(problem: Problem, names: Phrase, one_word_names: bool) -> Scope:
     """The parents, and then the child."""
     if one_word_names and names.words:
-        return problem.scope_of([*names.words[1:], names.words[0]])
+        return family_of(problem, names.words[0], names.words[1:])
     child, _, parents = names.text.partition("|")
-    return problem.scope_of([*split_names(parents), child.strip().strip('"')])
+    return family_of(problem, child.strip().strip('"'), split_names(parents))
 
 
 def _table(

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from flowcsp.errors import FormatError
-from flowcsp.formats.potentials import probabilities
+from flowcsp.formats.potentials import conditional_probabilities
 from flowcsp.formats.source import Source, quote
 from flowcsp.formats.tokens import Tokens
 from flowcsp.kernels.arrays.algebra import Array
@@ -131,7 +131,7 @@ class BifLexer:
 
     def costs(self) -> Array:
         """-ln of every entry so far."""
-        return probabilities(Tokens(Source(self.source.path, bytes(self._sheet))), 0, self._entries)
+        return conditional_probabilities(Tokens(Source(self.source.path, bytes(self._sheet))))
 
     def expected(self, what: str) -> FormatError:
         found = "the end of the file" if self.ended else quote(self._word)

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from flowcsp.errors import FormatError, ModelError
+from flowcsp.formats.cycles import find_cycle
 from flowcsp.formats.domains import MOST_CELLS
 from flowcsp.formats.networks import allowed_distance
 from flowcsp.formats.potentials import probabilities
@@ -86,6 +87,7 @@ def _read(source: Source) -> Problem:
                 raise _Irregular
             tables.append(_Table(problem.scope_of(child.decode()), [table[1]], False))
     _require(bool(tables) and sorted(table.scope[-1] for table in tables) == list(range(len(labels))))
+    _require(not find_cycle([table.scope for table in tables]))
     costs, start = _costs(source, tables, [problem.sizes[table.scope[-1]] for table in tables]), 0
     for scope, rows, reverse in tables:
         *shape, size = problem.shape_of(scope)
@@ -115,6 +117,7 @@ def _costs(source: Source, tables: list[_Table], sizes: list[int]) -> Array:
     tokens, due = Tokens(Source(source.path, text)), np.repeat(sizes, counts)
     ends, stops = np.cumsum(np.fromiter(map(len, rows), np.int64, len(rows)) + 1), np.cumsum(due)
     _require(len(tokens) <= MOST_CELLS and np.array_equal(tokens.words_before(ends) + 1, stops))
+    _require(ord("-") not in tokens.initials())
     costs = probabilities(tokens, 0, len(tokens))
     with np.errstate(over="ignore", under="ignore"):
         distances = np.abs(np.add.reduceat(np.exp(-costs), stops - due) - 1)

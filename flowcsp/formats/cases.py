@@ -167,7 +167,7 @@ def _position(variable: Variable, cell: str) -> int | None:
 def _number(text: str) -> Decimal | None:
     """1.000 and 1,000 are left alone, as either may be a thousand."""
     text = text.strip().replace(",", ".")
-    if "_" in text or (text[-4:-3] == "." and not text.startswith("0")):
+    if "_" in text or not text.isascii() or (text[-4:-3] == "." and not text.startswith("0")):
         return None
     with suppress(InvalidOperation):
         return number if (number := Decimal(text)).is_finite() else None

@@ -13,6 +13,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from flowcsp.errors import FormatError
+from flowcsp.formats.cycles import find_cycle
 from flowcsp.formats.domains import read_sizes
 from flowcsp.formats.potentials import probabilities, read_tables
 from flowcsp.formats.source import Source, quote
@@ -39,8 +40,10 @@ def _read(tokens: Tokens) -> Problem:
     """Names and labels are kept where they are distinct. Elsewhere, numbers and positions stand in."""
     numbers = Integers(tokens, 0)
     sizes = read_sizes(numbers, numbers.one("the number of variables"))
-    variables = set(range(len(sizes)))
+    variables, first_family = set(range(len(sizes))), numbers.at
     scopes = [_read_family(numbers, child, variables) for child in range(len(sizes))]
+    if cycle := find_cycle(scopes):
+        raise tokens.error(first_family + sum(map(len, scopes[: cycle[0]])), cycle[1])
     tables, end = read_tables(tokens, numbers.at, scopes, sizes, probabilities)
     names, labels = _read_names_and_labels(tokens, end, sizes)
 
@@ -57,7 +60,7 @@ def _read(tokens: Tokens) -> Problem:
 def _read_family(numbers: Integers, child: int, variables: set[int]) -> Scope:
     parents = numbers.scope(numbers.one("a number of parents"), variables)
     if child in parents:
-        raise numbers.tokens.error(numbers.at - 1, f"variable {child} is its own parent")
+        raise numbers.tokens.error(numbers.at - 1, f"variable {child} is its own parent, a directed cycle")
     return (*parents, child)
 
 

@@ -8,12 +8,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from flowcsp.errors import FormatError, ModelError
+from flowcsp.formats.cycles import family_of, find_cycle
 from flowcsp.formats.domains import MOST_CELLS
-from flowcsp.formats.potentials import probabilities
-from flowcsp.formats.source import Source
+from flowcsp.formats.potentials import conditional_probabilities
+from flowcsp.formats.source import Source, line_ends
 from flowcsp.formats.tokens import Tokens
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.problem import Problem
+from flowcsp.model.relations import Scope
 from flowcsp.model.semirings import Probabilistic
 
 ROUNDING = 0.005
@@ -59,13 +61,14 @@ def network_of(source: Source, nodes: Sequence[Node], conditionals: Sequence[Con
         except ModelError as error:
             raise source.error(node.offset, str(error)) from None
     cells_left, children, doubts = MOST_CELLS, set[str](), list[tuple[int, str]]()
+    families = list[Scope]()
     for conditional, costs in zip(conditionals, _costs(source, conditionals), strict=True):
         offset, child, parents, _, expansion = conditional
         if child in children:
             raise source.error(offset, f"{child!r} has a second table")
         children.add(child)
         try:
-            scope = problem.scope_of([*parents, child])
+            families.append(scope := family_of(problem, child, parents))
             shape = problem.shape_of(scope)
             if (cells_left := cells_left - math.prod(shape)) < 0:
                 raise ModelError(f"the tables pass the limit of {MOST_CELLS:,} entries")
@@ -78,6 +81,7 @@ def network_of(source: Source, nodes: Sequence[Node], conditionals: Sequence[Con
     for node in nodes:
         if node.name not in children:
             raise source.error(node.offset, f"{node.name!r} has no table of probabilities")
+    check_acyclic(source, problem, families, [conditional.offset for conditional in conditionals])
     warn_of_rows(source, doubts)
     return problem
 
@@ -104,25 +108,20 @@ def warn_of_rows(source: Source, doubts: Sequence[tuple[int, str]]) -> None:
         source.warn(doubts[3][0], f"{len(doubts) - 3} more tables, from here on, have rows far from 1")
 
 
+def check_acyclic(
+    source: Source, problem: Problem, families: Sequence[Scope], offsets: Sequence[int]
+) -> None:
+    if cycle := find_cycle(families, lambda variable: problem.variables[variable].name):
+        raise source.error(offsets[cycle[0]], cycle[1])
+
+
 def _costs(source: Source, conditionals: Sequence[Conditional]) -> list[Array]:
-    """-ln of all the entries, read at once. Only a fault has them read table by table, to find its line."""
-
-    def read(text: bytes) -> Array:
-        tokens = Tokens(Source(source.path, text))
-        return probabilities(tokens, 0, len(tokens))
-
-    texts = [conditional.entries for conditional in conditionals]
-    try:
-        costs = read(b" ".join(texts))
-    except FormatError:
-        for conditional in conditionals:
-            try:
-                read(conditional.entries)
-            except FormatError:
-                read(
-                    b"\n" * (len((source.text[: conditional.offset] + b".").splitlines()) - 1)
-                    + conditional.entries
-                )
-        raise
-    ends = accumulate([len(text.split()) for text in texts], initial=0)
+    """-ln of all the entries, read at once from a text that has them on the lines that the file does."""
+    pieces, offset, lines_due = list[bytes](), 0, 0
+    for conditional in conditionals:
+        lines_due += line_ends(source.text[offset : conditional.offset])
+        pieces += [b"\n" * lines_due, conditional.entries]
+        offset, lines_due = conditional.offset, min(lines_due, 0) - line_ends(conditional.entries)
+    costs = conditional_probabilities(Tokens(Source(source.path, b" ".join(pieces))))
+    ends = accumulate([len(conditional.entries.split()) for conditional in conditionals], initial=0)
     return [costs[start:stop] for start, stop in pairwise(ends)]

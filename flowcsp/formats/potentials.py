@@ -6,6 +6,7 @@ costs at once, and each table is a view of that one array.
 
 import decimal
 import math
+import re
 import sys
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -15,6 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from flowcsp.formats.domains import MOST_CELLS
+from flowcsp.formats.source import quote
 from flowcsp.formats.tokens import Tokens
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.numbers import LARGEST_COST
@@ -23,8 +25,13 @@ from flowcsp.model.relations import Scope
 Entries: TypeAlias = Callable[[Tokens, int, int], Array]
 """Turns the words from a start to a stop into costs, or refuses one of them."""
 
+MOST_NEGATIVE = -1e-4
+"""Tools that write a row's last entry as 1 less the others leave rounding errors down to about this."""
+
 _BATCH = 2**14
 """As many words as become Python objects at a time."""
+
+_BELOW_ZERO = re.compile(rb"-[0.]*[1-9]")
 
 
 def read_tables(
@@ -54,8 +61,15 @@ def read_tables(
 
 
 def probabilities(tokens: Tokens, start: int, stop: int) -> Array:
-    """-ln p. Only a true zero forbids: an entry outside the range of floats is taken from its digits."""
+    """-ln p. An entry outside the range of floats is taken from its digits.
+
+    Only a true zero forbids, or a rounding error below zero, which gets a warning.
+    """
     values, unusual = tokens.reals(start, stop)
+    signed = np.flatnonzero(np.signbit(values))
+    slight = signed[values[signed] >= MOST_NEGATIVE]
+    rounded = [at for at in slight.tolist() if _BELOW_ZERO.match(tokens.word(start + at))]
+    values[slight] = 0
     extreme = unusual[(values[unusual] < sys.float_info.min) | (values[unusual] == math.inf)]
     with np.errstate(divide="ignore", invalid="ignore"):
         costs = np.subtract(0.0, np.log(values, out=values), out=values)
@@ -63,8 +77,23 @@ def probabilities(tokens: Tokens, start: int, stop: int) -> Array:
     for first in range(0, len(extreme), _BATCH):
         batch = extreme[first : first + _BATCH]
         costs[batch] = list(map(cost_of, tokens.words(start + batch)))
+    costs[slight] = math.inf
     _check_entries(tokens, start, costs > -math.inf, "a probability (a finite number, not negative)")
+    if rounded:
+        tokens.warn(start + rounded[0], read_as_zero(quote(tokens.word(start + rounded[0])), len(rounded)))
     return costs
+
+
+def conditional_probabilities(tokens: Tokens) -> Array:
+    """As `probabilities`, for all the words. Unlike a potential, none may be past the largest float."""
+    costs = probabilities(tokens, 0, len(tokens))
+    _check_entries(tokens, 0, costs >= -math.log(sys.float_info.max), "a probability (this one overflows)")
+    return costs
+
+
+def read_as_zero(first: str, count: int) -> str:
+    others = f", as are {count - 1:,} more" * (count > 1)
+    return f"the negative probability {first} is taken for a rounding error and read as 0{others}"
 
 
 def logarithms(tokens: Tokens, start: int, stop: int) -> Array:

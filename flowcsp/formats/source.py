@@ -11,7 +11,7 @@ from typing import BinaryIO
 from flowcsp.errors import FormatError
 from flowcsp.formats.archives import read_bytes, uncompressed
 
-__all__ = ["Source", "quote", "read_source", "uncompressed"]
+__all__ = ["Source", "line_ends", "quote", "read_source", "uncompressed"]
 
 _BLOCK = 2**20
 """About as many bytes as one call searches, since no other thread runs until it returns."""
@@ -41,9 +41,7 @@ class Source:
 
     def error(self, offset: int, cause: str) -> FormatError:
         """Lines are counted only here, so a sound file never pays for them."""
-        before = self.text[:offset]
-        line = 1 + before.count(b"\n") + before.count(b"\r") - before.count(b"\r\n")
-        return FormatError(f"{self.path}, line {line}: {cause}")
+        return FormatError(f"{self.path}, line {1 + line_ends(self.text[:offset])}: {cause}")
 
     def warn(self, offset: int, cause: str) -> None:
         logging.getLogger("flowcsp").warning("%s", self.error(offset, cause))
@@ -119,6 +117,10 @@ def read_source(
     if (zero := source.text.find(b"\0")) >= 0:
         raise source.error(zero, "a zero byte: the file is damaged, or is not text")
     return source
+
+
+def line_ends(text: bytes) -> int:
+    return text.count(b"\n") + text.count(b"\r") - text.count(b"\r\n")
 
 
 def quote(word: bytes, most: int = 40) -> str:

@@ -9,6 +9,7 @@ Both kinds are a product of their tables, so they are read alike. `layouts` has 
 `BAYES` tables are written.
 """
 
+from flowcsp.formats.cycles import find_cycle
 from flowcsp.formats.domains import numbered_problem, read_sizes
 from flowcsp.formats.layouts import in_standard_order, warn_of_layout
 from flowcsp.formats.potentials import Entries, logarithms, probabilities, read_tables
@@ -29,6 +30,9 @@ def read(source: Source, entries: Entries = probabilities, layout: str | None = 
     tables, end = read_tables(tokens, numbers.at, scopes, sizes, entries)
     tokens.check_end(end, "the last table")
     if tokens.word(0).upper() == b"BAYES":
+        if cycle := find_cycle(scopes):
+            at = len(sizes) + 3 + sum(len(scope) + 1 for scope in scopes[: cycle[0]])
+            tokens.warn(at, f"{cycle[1]}; it is read as MARKOV, and its values are no probabilities")
         if layout is None:
             warn_of_layout(source, scopes, sizes, tables)
         else:

@@ -92,10 +92,10 @@ def _noisy_max(strengths: Sequence[str], costs: Array, shape: Sequence[int]) -> 
     """Each parent, and then the leak, draws a state for the child, which takes the earliest that is drawn.
 
     The parameters are Díez's: a row for each state of each parent, and one for the leak. `strengths` lists,
-    parent by parent, the states that the rows belong to.
+    parent by parent, the states that the rows belong to. All is in logarithms, so no product underflows.
     """
     *parents, size = shape
-    rows = np.exp(-as_listed(costs, (sum(parents) + 1, size))).reshape(-1, size)
+    rows = -as_listed(costs, (sum(parents) + 1, size)).reshape(-1, size)
     if len(strengths) != sum(parents):
         raise ModelError(f"expected {sum(parents)} strengths, found {len(strengths)}")
     table, stop = rows[-1:], sum(parents)
@@ -105,14 +105,13 @@ def _noisy_max(strengths: Sequence[str], costs: Array, shape: Sequence[int]) -> 
             raise ModelError(f"the strengths {sample(listed)} are not the numbers from 0 to {count - 1}")
         drawn = rows[stop - count : stop][np.argsort(list(map(int, listed))), None]
         # Sums of products alone: a difference of cumulative probabilities would lose the small ones.
-        table = (drawn * (table + _later(table)) + _later(drawn) * table).reshape(-1, size)
-        stop -= count
-    with np.errstate(divide="ignore"):
-        return 0.0 - np.log(table)
+        table = np.logaddexp(drawn + np.logaddexp(table, _later(table)), _later(drawn) + table)
+        table, stop = table.reshape(-1, size), stop - count
+    return 0.0 - table
 
 
 def _later(rows: Array) -> Array:
-    """For each state, the probability of those after it."""
-    later = np.zeros_like(rows)
-    later[..., :-1] = np.cumsum(rows[..., :0:-1], axis=-1)[..., ::-1]
+    """For each state, ln of the probability of those after it."""
+    later = np.full_like(rows, -math.inf)
+    later[..., :-1] = np.logaddexp.accumulate(rows[..., :0:-1], axis=-1)[..., ::-1]
     return later

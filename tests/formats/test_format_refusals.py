@@ -31,7 +31,7 @@ MODELS = [
     ("uai", UNARY + "2\n1 1\n1", 8, "the end of the file after the last table"),
     *[
         ("uai", f"{UNARY}2\n1\n{entry}", 8, f"a probability (a finite number, not negative), found {entry!r}")
-        for entry in ["nan", "inf", "-inf", "-0.5", "-1e-400", "0,5,", "1_0", "1.#INF", ".", f"1e-{HUGE}"]
+        for entry in ["nan", "inf", "-inf", "-0.5", "-1e-3", "0,5,", "1_0", "1.#INF", ".", f"1e-{HUGE}"]
     ],
     *[("LG", f"{UNARY}2\n1\n{entry}", 8, "a logarithm") for entry in ["nan", "inf", "-1e400", "1e300", "x"]],
     ("erg", "1 2 0\n/* open\n2 1 1", 2, "never closed"),
