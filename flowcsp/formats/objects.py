@@ -1,11 +1,17 @@
 """The discrete networks of pgmpy and pyAgrum. They are known by their classes' names, with no import."""
 
+import logging
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from flowcsp.errors import ModelError, OptionError
+from flowcsp.formats.cycles import family_of, find_cycle
+from flowcsp.formats.domains import MOST_CELLS
+from flowcsp.formats.potentials import MOST_NEGATIVE, read_as_zero
+from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.problem import Problem
 from flowcsp.model.semirings import Probabilistic
 from flowcsp.model.variables import sample
@@ -46,6 +52,12 @@ def _from_pgmpy(network: Any, factors: Sequence[Any], directed: bool) -> Problem
         if node not in states:
             raise ModelError(f"{node!r} has no {'CPD' if directed else 'factor'} in the pgmpy network")
         problem.add_variable(str(node), states[node])
+    if directed:
+        families = [
+            family_of(problem, str(n), list(map(str, network.predecessors(n)))) for n in network.nodes()
+        ]
+        if cycle := find_cycle(families, lambda variable: problem.variables[variable].name):
+            raise ModelError(cycle[1])
     for factor in factors:
         table, (first, *others) = np.asarray(factor.values, dtype=np.float64), factor.variables
         if directed and set(others) != set(network.predecessors(first)):
@@ -59,7 +71,7 @@ def _from_pgmpy(network: Any, factors: Sequence[Any], directed: bool) -> Problem
                     )
                 table = table.take([listed.index(state) for state in states[variable]], axis)
         scope = [str(variable) for variable in (*others, first)]
-        problem.add_table(scope, np.moveaxis(table, 0, -1), name=f"P({first})" if directed else "")
+        _add_table(problem, scope, np.moveaxis(table, 0, -1), f"P({first})" if directed else "")
     return problem
 
 
@@ -70,5 +82,31 @@ def _from_pyagrum(network: Any, tensors: Sequence[Any], directed: bool) -> Probl
         problem.add_variable(variable.name(), variable.labels())
     for tensor in tensors:
         names = [tensor.variable(axis).name() for axis in range(tensor.nbrDim())]
-        problem.add_table(names[::-1], tensor.toarray(), name=f"P({names[0]})" if directed else "")
+        if (cells := math.prod(problem.shape_of(problem.scope_of(names)))) > MOST_CELLS:
+            raise ModelError(
+                f"the table of {names[0]!r} has {cells:,} entries, past the limit of {MOST_CELLS:,}; "
+                "split a node of many parents into a chain of nodes"
+            )
+        _add_table(problem, names[::-1], _entries(tensor), f"P({names[0]})" if directed else "")
     return problem
+
+
+def _entries(tensor: Any) -> Array:
+    """A noisy or aggregating node computes its entries, and `toarray` gives it uninitialised memory.
+
+    So pyAgrum first copies them, one by one, into a tensor that stores them.
+    """
+    stored = type(tensor)()
+    for axis in range(tensor.nbrDim()):
+        stored.add(tensor.variable(axis))
+    stored.fillWith(tensor)
+    return np.array(stored.toarray())
+
+
+def _add_table(problem: Problem, scope: Sequence[str], table: Array, name: str) -> None:
+    """A network that was read from a file still has that file's rounding errors."""
+    if (rounded := (table < 0) & (table >= MOST_NEGATIVE)).any():
+        cause = read_as_zero(f"{table[rounded][0]:g}", int(rounded.sum()))
+        logging.getLogger("flowcsp").warning("%s: %s", name or f"the factor on {sample(scope)}", cause)
+        table = np.where(rounded, 0.0, table)
+    problem.add_table(scope, table, name=name)

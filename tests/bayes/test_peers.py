@@ -13,7 +13,7 @@ with warnings.catch_warnings():
     pyagrum = pytest.importorskip("pyagrum")
     pytest.importorskip("pgmpy")
     from pgmpy import readwrite
-    from pgmpy.factors.discrete import DiscreteFactor, TabularCPD
+    from pgmpy.factors.discrete import DiscreteFactor, NoisyORCPD, TabularCPD
     from pgmpy.inference import VariableElimination
     from pgmpy.models import DiscreteBayesianNetwork, DiscreteMarkovNetwork, LinearGaussianBayesianNetwork
 
@@ -128,3 +128,76 @@ def test_their_other_models_are_refused():
     for model in (LinearGaussianBayesianNetwork([("a", "b")]), pyagrum.InfluenceDiagram()):
         with pytest.raises(flowcsp.OptionError, match=f"not {type(model).__name__}"):
             flowcsp.load(model)
+
+
+def assert_same_posteriors(network, evidence):
+    inference = pyagrum.VariableElimination(network)
+    inference.setEvidence(evidence)
+    ours = flowcsp.marginals(flowcsp.load(network, evidence))
+    for name in network.names() - evidence.keys():
+        assert list(ours[name].values()) == pytest.approx(inference.posterior(name).tolist(), abs=1e-9)
+
+
+def with_causes(sizes):
+    network = pyagrum.fastBN(";".join(f"{name}[{size}]" for name, size in zip("abc", sizes, strict=True)))
+    for name, size in zip("abc", sizes, strict=True):
+        network.cpt(name).fillWith(np.random.default_rng(ord(name)).dirichlet(np.ones(size)).tolist())
+    return network
+
+
+@pytest.mark.parametrize("kind", ["NoisyOR", "NoisyORNet", "NoisyORCompound", "NoisyAND", "Logit"])
+def test_pyagrum_computes_the_entries_of_a_noisy_node(kind):
+    network = with_causes([2, 2, 2])
+    getattr(network, f"add{kind}")(pyagrum.RangeVariable("effect", "", 0, 1), 0.1)
+    for name, weight in zip("bca", [0.2, 0.9, 0.5], strict=True):
+        network.addWeightedArc(name, "effect", weight)
+    for evidence in ({}, {"effect": "1"}, {"effect": "0", "b": "1"}):
+        assert_same_posteriors(network, evidence)
+
+
+@pytest.mark.parametrize(
+    "kind", ["OR", "AND", "EXISTS", "FORALL", "MAX", "MIN", "COUNT", "MEDIAN", "AMPLITUDE", "SUM"]
+)
+def test_pyagrum_computes_the_entries_of_an_aggregator(kind):
+    network, largest = with_causes([2, 3, 4]), 1 if kind in ("OR", "AND", "EXISTS", "FORALL") else 3
+    getattr(network, f"add{kind}")(pyagrum.RangeVariable("effect", "", 0, largest))
+    for name in "bca":
+        network.addArc(name, "effect")
+    for evidence in ({}, {"effect": "1"}):
+        assert_same_posteriors(network, evidence)
+
+
+def test_a_computed_table_that_is_too_large_is_refused():
+    network = pyagrum.BayesNet()
+    network.addNoisyOR(pyagrum.RangeVariable("effect", "", 0, 1), 0.1)
+    for number in range(40):
+        network.add(f"cause{number}", 2)
+        network.addWeightedArc(f"cause{number}", "effect", 0.5)
+    with pytest.raises(flowcsp.ModelError, match=r"'effect' has .* entries, past the limit"):
+        flowcsp.load(network)
+
+
+def test_a_rounding_error_in_an_object_is_zero(caplog):
+    network = pyagrum.fastBN("a[2]")
+    network.cpt("a").fillWith([1, -1e-7])
+    assert [found.value for found in flowcsp.solve(flowcsp.load(network), 2)] == [1]
+    assert "P(a): the negative probability -1e-07" in caplog.text
+
+
+def test_the_noisy_or_of_pgmpy():
+    network = DiscreteBayesianNetwork([("a", "e"), ("b", "e")])
+    for name, chance in [("a", 0.3), ("b", 0.1)]:
+        network.add_cpds(TabularCPD(name, 2, [[1 - chance], [chance]], state_names={name: ["False", "True"]}))
+    network.add_cpds(NoisyORCPD("e", [0.9, 0.2], ["b", "a"]))
+    shares = flowcsp.marginals(flowcsp.load(network))
+    assert shares["e"]["True"] == pytest.approx(1 - (1 - 0.1 * 0.9) * (1 - 0.3 * 0.2))
+
+
+@pytest.mark.parametrize("arcs", [[("a", "a")], [("a", "b"), ("b", "a")]])
+def test_a_cycle_that_pgmpy_did_not_check_is_refused(arcs):
+    network = DiscreteBayesianNetwork()
+    for parent, child in arcs:
+        pytest.importorskip("networkx").DiGraph.add_edge(network, parent, child)
+    network.add_cpds(*(TabularCPD(child, 2, [[0.5], [0.5]]) for _, child in arcs))
+    with pytest.raises(flowcsp.ModelError, match="directed cycle"):
+        flowcsp.load(network)
