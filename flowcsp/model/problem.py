@@ -17,6 +17,7 @@ from flowcsp.model.arguments import all_at, flat_entries, wildcards
 from flowcsp.model.globals import stating
 from flowcsp.model.globals.base import Constraint, Global
 from flowcsp.model.globals.building import GlobalBuilder
+from flowcsp.model.labelled import in_domain_order, is_labelled
 from flowcsp.model.likelihoods import Likelihood, likelihood_costs
 from flowcsp.model.recent import RecentTables
 from flowcsp.model.relations import Dense, Scope, Sparse
@@ -72,9 +73,17 @@ class Problem:
         return name
 
     def add_table(self, scope: Names, table: Any, *, name: str = "") -> None:
-        """Add a constraint from an array or nested lists, with an axis for each variable of the scope."""
+        """Add a constraint from an array or nested lists, with an axis for each variable of the scope.
+
+        A Series or DataFrame of pandas is matched to the variables' values by its labels.
+        """
         numbers = self.scope_of(scope)
         shape = self.shape_of(numbers)
+        if type(table) is not np.ndarray and is_labelled(table):
+            try:
+                table = in_domain_order(table, [self.variables[n] for n in numbers], self._numbers)
+            except ModelError as error:
+                raise ModelError(f"{self._describe(numbers, name)}: {error}") from None
         if type(table) is np.ndarray and table.shape == shape:
             costs = self._recent.costs_of(table, "values", self._encode_table, numbers, name)
         else:  # Nested lists are known again by their costs.
