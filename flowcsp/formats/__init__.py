@@ -36,6 +36,7 @@ READERS: Mapping[str, Callable[[Source], Problem]] = {
     ".wcnf": _lazily("dimacs:read_weighted"),
     ".cnf": _lazily("dimacs:read"),
     ".opb": _lazily("opb:read"),
+    ".wbo": _lazily("opb:read"),
     ".qpbo": _lazily("qpbo:read"),
     ".bif": _lazily("bif:read"),
     ".xmlbif": _lazily("xmlbif:read"),
@@ -74,6 +75,7 @@ _WORD_BY_WORD = (
     ".xdsl",
     ".fcsp",
     ".opb",
+    ".wbo",
     ".qpbo",
 )
 """These make Python objects of their words, at tens of bytes each, so their limit on size is lower."""
@@ -123,6 +125,11 @@ def save(problem: Problem, path: str | os.PathLike[str] | BinaryIO, *, format: s
         replace_file(Path(path), _text_of(problem, Path(path), format))
     else:
         path.write(_text_of(problem, _name_of(path), format or "fcsp"))
+
+
+def written_format(path: Path, format: str | None) -> str:
+    """The extension of the format in which `save` would write."""
+    return _extension_of(path, format, WRITERS)
 
 
 def sibling_evidence(path: str | os.PathLike[str]) -> Path | None:
@@ -178,7 +185,7 @@ def _open(path: str | os.PathLike[str] | BinaryIO, format: str | None) -> tuple[
 
 
 def _text_of(problem: Problem, path: Path, format: str | None) -> bytes:
-    extension = _extension_of(path, format, WRITERS)
+    extension = written_format(path, format)
     if (
         extension in _WORD_BY_WORD
     ):  # These write a shared table out for each use, at 3 bytes an entry or more.

@@ -11,6 +11,7 @@ from flowcsp.formats.strict_json import check_keys, typed
 from flowcsp.kernels.arrays.algebra import Cost
 from flowcsp.model.globals.base import Constraint
 from flowcsp.model.globals.building import MOST_TRANSITIONS, GlobalBuilder, Transition
+from flowcsp.model.globals.polynomials import Product
 from flowcsp.model.likelihoods import Likelihood
 from flowcsp.model.problem import Problem
 from flowcsp.model.semirings import Numeric, Probabilistic
@@ -18,6 +19,7 @@ from flowcsp.model.variables import sample
 
 KEYS = {
     "sum": ("amounts", "at_least at_most penalty unit power inverted"),
+    "polynomial": ("products coefficients", "at_least at_most penalty inverted"),
     "all_different": ("", "penalty by_position"),
     "automaton": ("symbols transitions accepting", ""),
     "likelihood": ("table", ""),
@@ -46,12 +48,21 @@ class Reader:
 
     def sum(self) -> Constraint:
         stated = self._stated
-        low, high = (_whole(stated[key], key) if key in stated else None for key in ("at_least", "at_most"))
         unit, power = _whole(stated.get("unit", 1), "unit"), _whole(stated.get("power", 1), "power")
         if unit < 1 or power not in range(3):
             raise ModelError("a unit is at least 1, and a power is 0, 1 or 2")
         how = {"unit": unit, "power": power, "inverted": self._flag("inverted")}
-        return self._builder.sum(self._runs("amounts"), low, high, self._penalty(), **how)
+        return self._builder.sum(self._runs("amounts"), *self._bounds(), self._penalty(), **how)
+
+    def polynomial(self) -> Constraint:
+        listed = typed(self._stated["coefficients"], list, "coefficients")
+        coefficients = [_whole(number, "each of coefficients") for number in listed]
+        products = list(map(self._product, typed(self._stated["products"], list, "products")))
+        if not 0 < len(products) == len(coefficients):
+            raise ModelError("it needs at least one product, and a coefficient for each")
+        return self._builder.polynomial(
+            products, coefficients, *self._bounds(), self._penalty(), self._flag("inverted")
+        )
 
     def all_different(self) -> Constraint:
         return self._builder.all_different(self._penalty(), self._flag("by_position"))
@@ -70,6 +81,23 @@ class Reader:
         if not isinstance(builder.semiring, Probabilistic) or builder.shape != (len(table),):
             raise ModelError("a likelihood is a probability for each value of one variable")
         return Likelihood(builder.scope, costs_from(builder.semiring, table, self._logarithms), builder.name)
+
+    def _bounds(self) -> tuple[int | None, int | None]:
+        stated = self._stated
+        low, high = (_whole(stated[key], key) if key in stated else None for key in ("at_least", "at_most"))
+        return low, high
+
+    def _product(self, stated: Any) -> Product:
+        shape, literals = self._builder.shape, typed(stated, list, "each of products")
+        pairs = all(type(pair) is list and list(map(type, pair)) == [int, int] for pair in literals)
+        if not (pairs and 0 < len(dict(literals)) == len(literals)) or not all(
+            0 <= place < len(shape) and 0 <= position < shape[place] for place, position in literals
+        ):
+            raise ModelError(
+                f"a product is a list of [place in the scope, position], no place twice; "
+                f"found {reprlib.repr(stated)}"
+            )
+        return tuple(sorted(dict(literals).items()))
 
     def _flag(self, key: str) -> bool:
         return bool(typed(self._stated.get(key, False), bool, key))

@@ -16,6 +16,7 @@ _OPENINGS = {
     "xdsl": rb"(?=<).*?<smile[\s>]",
     "net": rb"(?:%[^\r\n]*+\s*+)*+(?:net\s*|(?:discrete\s+)?node\s[^{]*)\{",
     "wcnf": rb"p\s+w?cnf\s|h\s+-?\d+(?:[ \t]+-?\d+)*[ \t]+0\s",
+    "wbo": rb"(?:\*[^\r\n]*+\s*+)*+soft[ \t]*:",
     "opb": rb"\*|(?:min|max):",
     "wcsp": rb"[^\d\s]\S*(?:[ \t]+\d+){4}[ \t]*(?:[\r\n#/]|c\s)",
 }

@@ -17,6 +17,7 @@ from flowcsp.model.globals.all_different import AllDifferent
 from flowcsp.model.globals.automata import Automaton
 from flowcsp.model.globals.base import ONE, PENALTY, ZERO, Constraint, Global
 from flowcsp.model.globals.building import GlobalBuilder
+from flowcsp.model.globals.polynomials import Polynomial
 from flowcsp.model.globals.sums import Sum
 from flowcsp.model.likelihoods import Likelihood
 from flowcsp.model.numbers import LARGEST_COST, from_units
@@ -110,6 +111,12 @@ def _global(problem: Problem, constraint: Global, entries: list[Any]) -> dict[st
         stated = {"kind": "sum", "amounts": [list(map(_label, run.tolist())) for run in constraint.amounts]}
         for key in ("at_least", "at_most", "unit", "power", "inverted"):
             if (value := getattr(constraint, key)) != getattr(Sum, key, None):
+                stated[key] = _label(value)
+    elif isinstance(constraint, Polynomial):
+        coefficients = [_label(int(amounts[1])) for amounts in constraint.coefficients]
+        stated = {"kind": "polynomial", "products": constraint.products, "coefficients": coefficients}
+        for key in ("at_least", "at_most", "inverted"):
+            if (value := getattr(constraint, key)) != getattr(Polynomial, key, None):
                 stated[key] = _label(value)
     else:
         assert isinstance(constraint, AllDifferent)

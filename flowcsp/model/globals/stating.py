@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from flowcsp.model.globals.all_different import AllDifferent
 from flowcsp.model.globals.automata import Automaton
 from flowcsp.model.globals.building import GlobalBuilder, Transition
 from flowcsp.model.globals.sums import Sum
-from flowcsp.model.numbers import as_written
+from flowcsp.model.numbers import SAFE_UNITS, as_written
 from flowcsp.model.variables import Variable, sample
 
 Exact = int | Fraction
@@ -71,13 +72,17 @@ def _scaled(
         raise ModelError(f"its bounds cross: at_least={at_least} is more than at_most={at_most}")
     if low is None and high is None and not (at_least is None and at_most is None):
         low = sum(map(min, amounts))  # An infinite bound was given, which every sum meets.
-    unit = math.lcm(*{number.denominator for run in [*amounts, [low or 0, high or 0]] for number in run})
-    low, high = (None if bound is None else int(bound * unit) for bound in (low, high))
-    whole = [[int(amount * unit) for amount in run] for run in amounts]
-    return builder.sum(whole, low, high, _penalty(builder, penalty), unit=unit)
+    unit, stated = 1, [low or 0, high or 0, *chain.from_iterable(amounts)]
+    if Fraction in map(type, stated):
+        unit = math.lcm(*{number.denominator for number in stated})
+        amounts = [[int(amount * unit) for amount in run] for run in amounts]
+    least, most = (None if bound is None else int(bound * unit) for bound in (low, high))
+    return builder.sum(amounts, least, most, _penalty(builder, penalty), unit=unit)
 
 
 def _amounts(variable: Variable, term: Any) -> list[Exact]:
+    if type(term) is int and type(variable.values) is range:
+        return [term * value for value in variable.values]
     if isinstance(term, Mapping):
         given = {variable.position(value): amount for value, amount in term.items()}
         if len(given) < len(term):
@@ -96,6 +101,8 @@ def _amounts(variable: Variable, term: Any) -> list[Exact]:
 
 def _exact(number: Any, what: str) -> Exact:
     """A float is taken for the decimal that it prints as, so that 0.1 and 0.2 make 0.3."""
+    if type(number) is int or (type(number) is float and number.is_integer() and abs(number) < SAFE_UNITS):
+        return int(number)
     if isinstance(number, (int, np.bool_, numbers.Integral)):
         return int(number)
     if isinstance(number, (numbers.Real, Decimal)):
@@ -129,6 +136,10 @@ def _positions(variables: Sequence[Variable], value: Any) -> dict[int, int]:
     """
     found = {}
     for place, variable in enumerate(variables):
+        if type(value) is int and type(variable.values) is range:
+            if value in variable.values:
+                found[place] = variable.values.index(value)
+            continue
         with suppress(ModelError):
             found[place] = variable.position(value)
     if variables and not found:
