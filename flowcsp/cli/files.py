@@ -9,8 +9,9 @@ from pathlib import Path
 
 import click
 
+from flowcsp.cli.outputs import check_model
 from flowcsp.cli.terminal import notice, say
-from flowcsp.formats import LAYOUTS, READERS, WRITERS, load, save, sibling_evidence
+from flowcsp.formats import LAYOUTS, READERS, WRITERS, load, save, sibling_evidence, written_format
 from flowcsp.model.problem import Problem
 
 STANDARD = Path("-")
@@ -76,6 +77,7 @@ def note_observed(problem: Problem) -> None:
 
 def write_model(problem: Problem, output: Path, format: str | None) -> None:
     if output != STANDARD:
+        check_model(output, written_format(output, format))
         save(problem, output, format=format)
         if evidence := sibling_evidence(output):
             notice(f"solving {output} will pick up the evidence in {evidence}")

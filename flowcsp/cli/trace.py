@@ -1,5 +1,6 @@
 """`flowcsp trace`."""
 
+import os
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import click
 
 from flowcsp.cli.files import PATH
+from flowcsp.cli.outputs import check_page, check_timeline
 from flowcsp.cli.terminal import notice, say
 from flowcsp.graph.events import Event
 from flowcsp.text import printable
@@ -30,9 +32,12 @@ def trace(file: Path, top: int, steps: bool, html: Path | None, perfetto: Path |
     from flowcsp.tracing import formatting, page, profile, reading, report
     from flowcsp.tracing import perfetto as timeline
 
-    outputs = [path.resolve() for path in (html, perfetto) if path]
-    if len({file.resolve(), *outputs}) <= len(outputs):
+    outputs = [os.path.realpath(path) for path in (html, perfetto) if path]
+    if len({os.path.realpath(file), *outputs}) <= len(outputs):
         raise click.UsageError("the trace and each output need a file of their own")
+    for path, check in ((html, check_page), (perfetto, check_timeline)):
+        if path:
+            check(path)
     if html:
         replace_file(html, page.page(reading.read_trace(file), file.name).encode())
     if perfetto:

@@ -108,11 +108,16 @@ def read_bytes(path: Path, stream: BinaryIO | None, extensions: Collection[str])
 
 
 def zip_members(path: Path, extensions: Collection[str]) -> list[str]:
-    """The members with one of these extensions. Anything but a sound zip file has none."""
+    """The members with one of these extensions."""
+    return _with_extension(zip_files(path), extensions)
+
+
+def zip_files(path: Path) -> list[str]:
+    """Anything but a sound zip file has none."""
     with suppress(*_DAMAGE):
         if path.is_file():
             with zipfile.ZipFile(path) as archive:
-                return _with_extension(_files_in(archive), extensions)
+                return _files_in(archive)
     return []
 
 

@@ -110,7 +110,8 @@ def _check_no_loss(path: Path) -> None:
     if not path.is_file():
         raise FormatError(f"{path}: cannot be written: it is not a regular file")
     with path.open("rb") as file:
-        if file.read(len(MAGIC)) not in (MAGIC, b""):
+        is_evidence = ".evid" in map(str.lower, path.resolve().suffixes)  # An empty one is still an input.
+        if (start := file.read(len(MAGIC))) != MAGIC and (start or is_evidence):
             raise FormatError(f"{path}: will not be written over: it exists, and is not a trace")
 
 
