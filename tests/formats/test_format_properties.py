@@ -53,7 +53,10 @@ def models(draw, extension):
     sizes = draw(st.lists(st.integers(1, 3), min_size=1, max_size=4))
     subsets = st.lists(st.integers(0, len(sizes) - 1), unique=True)
     if extension == ".erg":
-        scopes = [[*(v for v in draw(subsets) if v != child), child] for child in range(len(sizes))]
+        rank = draw(st.permutations(range(len(sizes))))
+        scopes = [
+            [*(v for v in draw(subsets) if rank[v] < rank[child]), child] for child in range(len(sizes))
+        ]
         words = [len(sizes), *sizes, *(word for scope in scopes for word in [len(scope) - 1, *scope[:-1]])]
     else:
         scopes = draw(st.lists(subsets, max_size=4))
