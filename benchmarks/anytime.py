@@ -10,7 +10,7 @@ from pathlib import Path
 import flowcsp
 from benchmarks.flowcsp_job import warm_up
 from benchmarks.processes import Reply, request, serve
-from flowcsp.formats.source import read_source, uncompressed
+from flowcsp.formats.common.source import read_source, uncompressed
 
 LIMIT = 20
 

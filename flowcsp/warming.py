@@ -18,7 +18,7 @@ import numpy as np
 from flowcsp.api import marginals, solve
 from flowcsp.compilers import compile_graph
 from flowcsp.errors import OptionError
-from flowcsp.formats.scanning import scan_compiled
+from flowcsp.formats.common.scanning import scan_compiled
 from flowcsp.model.flattening import hypergraph_of_network
 from flowcsp.model.generators import random_fuzzy, random_max_csp
 from flowcsp.model.network import lower

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from flowcsp.errors import FlowcspError, FormatError
 from flowcsp.formats import READERS, load
-from flowcsp.formats.archives import original, read_bytes, zip_files
+from flowcsp.formats.common.archives import original, read_bytes, zip_files
 
 _PAGE = re.compile(rb"<!doctype html>.{0,1000}?<title>flowcsp trace</title>", re.DOTALL)
 _TIMELINE = re.compile(rb'\s*\{\s*(?:"displayTimeUnit"\s*:\s*"\w+"\s*,\s*)?"traceEvents"\s*:')

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from flowcsp.diagnosis.circuits import LOGIC, Circuit, Gate
 from flowcsp.errors import FormatError
-from flowcsp.formats.source import Source, quote, read_source
+from flowcsp.formats.common.source import Source, quote, read_source
 from flowcsp.model.variables import sample
 
 _NAME = rb"[^\s(),=]+"

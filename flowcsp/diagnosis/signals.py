@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flowcsp.diagnosis.circuits import Circuit
 from flowcsp.errors import FormatError
-from flowcsp.formats.source import Source, quote, read_source
+from flowcsp.formats.common.source import Source, quote, read_source
 from flowcsp.model.variables import sample
 
 _PAIR = re.compile(rb"#[^\r\n]*|([^\s,;=#]+)[ \t]*=[ \t]*([01])(?![^\s,;#])|([^\s,;#][^\r\n,;#]*)")

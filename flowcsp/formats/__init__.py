@@ -13,9 +13,9 @@ from typing import Any, BinaryIO, cast
 
 from flowcsp.collector import collector_paused
 from flowcsp.errors import FormatError, ModelError, OptionError
-from flowcsp.formats.archives import COMPRESSIONS, MOST_BYTES, original, uncompressed, zip_members
-from flowcsp.formats.source import Source, read_source
-from flowcsp.formats.spaces import with_plain_spaces
+from flowcsp.formats.common.archives import COMPRESSIONS, MOST_BYTES, original, uncompressed, zip_members
+from flowcsp.formats.common.source import Source, read_source
+from flowcsp.formats.common.spaces import with_plain_spaces
 from flowcsp.model.problem import Problem
 
 __all__ = ["READERS", "WRITERS", "load", "save", "sibling_evidence"]
@@ -28,23 +28,23 @@ def _lazily(function: str) -> Callable[..., Any]:
 
 
 READERS: Mapping[str, Callable[[Source], Problem]] = {
-    ".wcsp": _lazily("wcsp:read"),
-    ".uai": _lazily("uai:read"),
-    ".lg": _lazily("uai:read_logarithms"),
-    ".erg": _lazily("erg:read"),
-    ".cfn": _lazily("cfn:read"),
-    ".wcnf": _lazily("dimacs:read_weighted"),
-    ".cnf": _lazily("dimacs:read"),
-    ".opb": _lazily("opb:read"),
-    ".wbo": _lazily("opb:read"),
-    ".qpbo": _lazily("qpbo:read"),
-    ".bif": _lazily("bif:read"),
-    ".xmlbif": _lazily("xmlbif:read"),
-    ".bifxml": _lazily("xmlbif:read"),
-    ".xml": _lazily("xmlbif:read"),
-    ".net": _lazily("hugin:read"),
-    ".xdsl": _lazily("xdsl:read"),
-    ".fcsp": _lazily("fcsp:read"),
+    ".wcsp": _lazily("cost_networks.wcsp:read"),
+    ".uai": _lazily("bayesian.uai:read"),
+    ".lg": _lazily("bayesian.uai:read_logarithms"),
+    ".erg": _lazily("bayesian.erg:read"),
+    ".cfn": _lazily("cost_networks.cfn:read"),
+    ".wcnf": _lazily("clauses.dimacs:read_weighted"),
+    ".cnf": _lazily("clauses.dimacs:read"),
+    ".opb": _lazily("clauses.opb:read"),
+    ".wbo": _lazily("clauses.opb:read"),
+    ".qpbo": _lazily("clauses.qpbo:read"),
+    ".bif": _lazily("bayesian.bif:read"),
+    ".xmlbif": _lazily("bayesian.xmlbif:read"),
+    ".bifxml": _lazily("bayesian.xmlbif:read"),
+    ".xml": _lazily("bayesian.xmlbif:read"),
+    ".net": _lazily("bayesian.hugin:read"),
+    ".xdsl": _lazily("bayesian.xdsl:read"),
+    ".fcsp": _lazily("fcsp.reader:read"),
 }
 """By extension, in lower case."""
 
@@ -104,7 +104,7 @@ def load(
     if isinstance(path, (str, os.PathLike)) or hasattr(path, "read"):
         problem = _read(cast("str | BinaryIO", path), format, layout)
     else:
-        problem = _lazily("objects:problem_of")(path)
+        problem = _lazily("bayesian.objects:problem_of")(path)
     if isinstance(evidence, Mapping):
         problem.observe(evidence)
     elif evidence is not None:

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flowcsp.errors import FormatError, ModelError
-from flowcsp.formats.source import read_source
+from flowcsp.formats.common.source import read_source
 from flowcsp.model.problem import Problem
 from flowcsp.model.variables import Variable, sample
 

@@ -6,8 +6,8 @@ number of words and the other an odd number, so the two cannot be confused.
 
 from collections.abc import Sequence
 
-from flowcsp.formats.source import Source
-from flowcsp.formats.tokens import Integers, Tokens
+from flowcsp.formats.common.source import Source
+from flowcsp.formats.common.tokens import Integers, Tokens
 
 
 def read(source: Source, sizes: Sequence[int]) -> dict[int, int]:

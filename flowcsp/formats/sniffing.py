@@ -4,7 +4,7 @@ import logging
 import re
 
 from flowcsp.errors import FormatError
-from flowcsp.formats.source import Source
+from flowcsp.formats.common.source import Source
 
 _COMMENTS = re.compile(rb"(?:\s+|(?:#|//|c(?!\S))[^\r\n]*|/\*.*?\*/)*+", re.DOTALL)
 _OPENINGS = {

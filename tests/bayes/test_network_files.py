@@ -11,8 +11,8 @@ import pytest
 
 import flowcsp
 from flowcsp import FormatError, OptionError
-from flowcsp.formats import bif, bif_regular
-from flowcsp.formats.source import Source
+from flowcsp.formats.bayesian import bif, bif_regular
+from flowcsp.formats.common.source import Source
 
 XMLBIF = """<?xml version="1.0" encoding="US-ASCII"?>
 <!DOCTYPE BIF [ <!ELEMENT BIF ( NETWORK )*> <!ATTLIST VARIABLE TYPE (nature|decision|utility) "nature"> ]>

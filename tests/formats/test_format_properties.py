@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from flowcsp.errors import FormatError
 from flowcsp.formats import READERS
-from flowcsp.formats.scanning import scan_compiled, scan_with_numpy
-from flowcsp.formats.source import Source
-from flowcsp.formats.tokens import Tokens
+from flowcsp.formats.common.scanning import scan_compiled, scan_with_numpy
+from flowcsp.formats.common.source import Source
+from flowcsp.formats.common.tokens import Tokens
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 TOPS = st.sampled_from([1, 20, 2**53, 2**62, 10**25])

@@ -7,7 +7,8 @@ import lzma
 import pytest
 
 from flowcsp.errors import FormatError
-from flowcsp.formats import archives, load
+from flowcsp.formats import load
+from flowcsp.formats.common import archives
 
 UNARY = "MARKOV\n1\n2\n1\n1 0\n"
 PAIR = "w 2 2 1 9\n2 2\n"

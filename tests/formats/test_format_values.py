@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from flowcsp.errors import ModelError
-from flowcsp.formats import load, sibling_evidence, sparse_tables
+from flowcsp.formats import load, sibling_evidence
+from flowcsp.formats.common import sparse_tables
 from flowcsp.model.relations import Dense, Sparse
 
 UAI = "MARKOV\n4\n2 3 1 2\n3\n2 1 0\n2 2 0\n0\n6\n0.5 .25 0 2e1 1. +3\n2\n0.1 0.9\n1\n4\n"

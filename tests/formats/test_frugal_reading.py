@@ -7,7 +7,7 @@ import tracemalloc
 import pytest
 
 import flowcsp
-from flowcsp.formats import sparse_tables
+from flowcsp.formats.common import sparse_tables
 from flowcsp.model.relations import Dense, Sparse
 
 

@@ -10,7 +10,7 @@ import pytest
 from keywords import MAKERS, TOP, cfn_document, wcsp_text
 
 import flowcsp
-from flowcsp.formats.cost_functions import KEYWORDS, target
+from flowcsp.formats.cost_networks.keywords import KEYWORDS, target
 from flowcsp.model.scoring import Scorer
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from flowcsp.errors import FormatError
-from flowcsp.formats.archives import COMPRESSIONS
+from flowcsp.formats.common.archives import COMPRESSIONS
 
 
 def replace_file(path: Path, text: bytes) -> None:

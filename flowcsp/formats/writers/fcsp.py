@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from flowcsp.errors import ModelError
-from flowcsp.formats.fcsp_values import MOST_NESTING
+from flowcsp.formats.fcsp.values import MOST_NESTING
 from flowcsp.formats.writers.tables import check_domain_sizes, entries_of
 from flowcsp.kernels.arrays.algebra import EXACT_FLOATS, Array
 from flowcsp.model.globals.all_different import AllDifferent

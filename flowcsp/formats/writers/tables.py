@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from flowcsp.errors import ModelError
-from flowcsp.formats.domains import MOST_VALUES
+from flowcsp.formats.common.domains import MOST_VALUES
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.tuples import tuples_at
 from flowcsp.model.globals.all_different import AllDifferent

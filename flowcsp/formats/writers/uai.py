@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from flowcsp.errors import ModelError
-from flowcsp.formats.domains import MOST_CELLS
-from flowcsp.formats.sparse_tables import flat_costs
+from flowcsp.formats.common.domains import MOST_CELLS
+from flowcsp.formats.common.sparse_tables import flat_costs
 from flowcsp.formats.writers.tables import WholeCosts, note_lost_names, notice, with_evidence
 from flowcsp.kernels.arrays.algebra import Cost
 from flowcsp.model.problem import Problem

@@ -1,0 +1,1 @@
+"""What the readers share: archives, text, words and numbers, domains and listed tables."""
