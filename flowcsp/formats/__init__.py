@@ -13,9 +13,9 @@ from typing import Any, BinaryIO, cast
 
 from flowcsp.collector import collector_paused
 from flowcsp.errors import FormatError, ModelError, OptionError
-from flowcsp.formats.archives import COMPRESSIONS, MOST_BYTES, original, uncompressed, zip_members
-from flowcsp.formats.source import Source, read_source
-from flowcsp.formats.spaces import with_plain_spaces
+from flowcsp.formats.common.archives import COMPRESSIONS, MOST_BYTES, original, uncompressed, zip_members
+from flowcsp.formats.common.source import Source, read_source
+from flowcsp.formats.common.spaces import with_plain_spaces
 from flowcsp.model.problem import Problem
 
 __all__ = ["READERS", "WRITERS", "load", "save", "sibling_evidence"]
@@ -28,22 +28,23 @@ def _lazily(function: str) -> Callable[..., Any]:
 
 
 READERS: Mapping[str, Callable[[Source], Problem]] = {
-    ".wcsp": _lazily("wcsp:read"),
-    ".uai": _lazily("uai:read"),
-    ".lg": _lazily("uai:read_logarithms"),
-    ".erg": _lazily("erg:read"),
-    ".cfn": _lazily("cfn:read"),
-    ".wcnf": _lazily("dimacs:read_weighted"),
-    ".cnf": _lazily("dimacs:read"),
-    ".opb": _lazily("opb:read"),
-    ".qpbo": _lazily("qpbo:read"),
-    ".bif": _lazily("bif:read"),
-    ".xmlbif": _lazily("xmlbif:read"),
-    ".bifxml": _lazily("xmlbif:read"),
-    ".xml": _lazily("xmlbif:read"),
-    ".net": _lazily("hugin:read"),
-    ".xdsl": _lazily("xdsl:read"),
-    ".fcsp": _lazily("fcsp:read"),
+    ".wcsp": _lazily("cost_networks.wcsp:read"),
+    ".uai": _lazily("bayesian.uai:read"),
+    ".lg": _lazily("bayesian.uai:read_logarithms"),
+    ".erg": _lazily("bayesian.erg:read"),
+    ".cfn": _lazily("cost_networks.cfn:read"),
+    ".wcnf": _lazily("clauses.dimacs:read_weighted"),
+    ".cnf": _lazily("clauses.dimacs:read"),
+    ".opb": _lazily("clauses.opb:read"),
+    ".wbo": _lazily("clauses.opb:read"),
+    ".qpbo": _lazily("clauses.qpbo:read"),
+    ".bif": _lazily("bayesian.bif:read"),
+    ".xmlbif": _lazily("bayesian.xmlbif:read"),
+    ".bifxml": _lazily("bayesian.xmlbif:read"),
+    ".xml": _lazily("bayesian.xmlbif:read"),
+    ".net": _lazily("bayesian.hugin:read"),
+    ".xdsl": _lazily("bayesian.xdsl:read"),
+    ".fcsp": _lazily("fcsp.reader:read"),
 }
 """By extension, in lower case."""
 
@@ -74,6 +75,7 @@ _WORD_BY_WORD = (
     ".xdsl",
     ".fcsp",
     ".opb",
+    ".wbo",
     ".qpbo",
 )
 """These make Python objects of their words, at tens of bytes each, so their limit on size is lower."""
@@ -102,7 +104,7 @@ def load(
     if isinstance(path, (str, os.PathLike)) or hasattr(path, "read"):
         problem = _read(cast("str | BinaryIO", path), format, layout)
     else:
-        problem = _lazily("objects:problem_of")(path)
+        problem = _lazily("bayesian.objects:problem_of")(path)
     if isinstance(evidence, Mapping):
         problem.observe(evidence)
     elif evidence is not None:
@@ -123,6 +125,11 @@ def save(problem: Problem, path: str | os.PathLike[str] | BinaryIO, *, format: s
         replace_file(Path(path), _text_of(problem, Path(path), format))
     else:
         path.write(_text_of(problem, _name_of(path), format or "fcsp"))
+
+
+def written_format(path: Path, format: str | None) -> str:
+    """The extension of the format in which `save` would write."""
+    return _extension_of(path, format, WRITERS)
 
 
 def sibling_evidence(path: str | os.PathLike[str]) -> Path | None:
@@ -178,7 +185,7 @@ def _open(path: str | os.PathLike[str] | BinaryIO, format: str | None) -> tuple[
 
 
 def _text_of(problem: Problem, path: Path, format: str | None) -> bytes:
-    extension = _extension_of(path, format, WRITERS)
+    extension = written_format(path, format)
     if (
         extension in _WORD_BY_WORD
     ):  # These write a shared table out for each use, at 3 bytes an entry or more.

@@ -4,7 +4,7 @@ import logging
 import re
 
 from flowcsp.errors import FormatError
-from flowcsp.formats.source import Source
+from flowcsp.formats.common.source import Source
 
 _COMMENTS = re.compile(rb"(?:\s+|(?:#|//|c(?!\S))[^\r\n]*|/\*.*?\*/)*+", re.DOTALL)
 _OPENINGS = {
@@ -16,6 +16,7 @@ _OPENINGS = {
     "xdsl": rb"(?=<).*?<smile[\s>]",
     "net": rb"(?:%[^\r\n]*+\s*+)*+(?:net\s*|(?:discrete\s+)?node\s[^{]*)\{",
     "wcnf": rb"p\s+w?cnf\s|h\s+-?\d+(?:[ \t]+-?\d+)*[ \t]+0\s",
+    "wbo": rb"(?:\*[^\r\n]*+\s*+)*+soft[ \t]*:",
     "opb": rb"\*|(?:min|max):",
     "wcsp": rb"[^\d\s]\S*(?:[ \t]+\d+){4}[ \t]*(?:[\r\n#/]|c\s)",
 }

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from flowcsp.errors import FormatError
 from flowcsp.formats import READERS
-from flowcsp.formats.scanning import scan_compiled, scan_with_numpy
-from flowcsp.formats.source import Source
-from flowcsp.formats.tokens import Tokens
+from flowcsp.formats.common.scanning import scan_compiled, scan_with_numpy
+from flowcsp.formats.common.source import Source
+from flowcsp.formats.common.tokens import Tokens
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 TOPS = st.sampled_from([1, 20, 2**53, 2**62, 10**25])
@@ -53,7 +53,10 @@ def models(draw, extension):
     sizes = draw(st.lists(st.integers(1, 3), min_size=1, max_size=4))
     subsets = st.lists(st.integers(0, len(sizes) - 1), unique=True)
     if extension == ".erg":
-        scopes = [[*(v for v in draw(subsets) if v != child), child] for child in range(len(sizes))]
+        rank = draw(st.permutations(range(len(sizes))))
+        scopes = [
+            [*(v for v in draw(subsets) if rank[v] < rank[child]), child] for child in range(len(sizes))
+        ]
         words = [len(sizes), *sizes, *(word for scope in scopes for word in [len(scope) - 1, *scope[:-1]])]
     else:
         scopes = draw(st.lists(subsets, max_size=4))
