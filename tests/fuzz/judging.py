@@ -2,28 +2,15 @@
 
 import itertools
 from math import inf
-from typing import NamedTuple
 
+from tests.fuzz.outcomes import ANSWERED, Finding, check_form, unanswered
 from tests.fuzz.reference import best_completion
-
-
-class Finding(NamedTuple):
-    kind: str
-    """What shrinking has to preserve."""
-    detail: str
-
-    def __str__(self):
-        return f"{self.kind}: {self.detail}"
 
 
 def judge(case, outcome):
     """The first thing that is wrong with the outcome, or None."""
-    if outcome.status == "refused":
-        return None
-    if outcome.status == "exception":
-        return Finding(outcome.detail.partition("(")[0], outcome.detail)
-    if outcome.status not in ("optimal", "infeasible", "limit"):
-        return Finding(outcome.status, outcome.detail)
+    if outcome.status not in ANSWERED:
+        return unanswered(outcome)
     model = case.instance.model
     for answer in outcome.answers:
         if not all(value in range(model.sizes[v]) for v, value in zip(model.shown, answer.key, strict=True)):
@@ -51,13 +38,7 @@ def _check_solutions(case, outcome, totals):
 
 
 def _check_form(case, outcome, totals):
-    answers, status = outcome.answers, outcome.status
-    if len(answers) > case.k or [answer.rank for answer in answers] != list(range(1, len(answers) + 1)):
-        yield Finding("malformed result", f"ranks {[answer.rank for answer in answers]} for k = {case.k}")
-    if not all(answer.proved for answer in (answers[:-1] if status == "limit" else answers)):
-        yield Finding("malformed result", f"an unproved solution is out of place under {status!r}")
-    if status != "limit" and (status == "optimal") != bool(answers):
-        yield Finding("malformed result", f"{status!r} with {len(answers)} solutions")
+    return check_form(case.k, outcome)
 
 
 def _check_witnesses(case, outcome, totals):

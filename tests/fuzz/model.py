@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Constraint(NamedTuple):
     scope: tuple[int, ...]
@@ -35,6 +37,8 @@ class Model:
     """A solution costs strictly less."""
     evidence: dict[int, int] = field(default_factory=dict)
     over: tuple[int, ...] | None = None
+    side: tuple = ()
+    """Hard global constraints, from `constraints.py`, on shown variables."""
 
     @property
     def shown(self):
@@ -44,6 +48,15 @@ class Model:
     def key(self, values):
         return tuple([values[variable] for variable in self.shown])
 
+    def meets_side(self, values):
+        """Whether the side constraints hold. `values` need only have the shown variables."""
+        for constraint in self.side:
+            domains = [range(self.sizes[variable]) for variable in constraint.scope]
+            columns = [np.array([values[variable]]) for variable in constraint.scope]
+            if constraint.violations(domains, columns, 1)[0]:
+                return False
+        return True
+
     def score(self, values):
         """The cost of a complete assignment, or `inf` if it is no solution."""
         if any(values[variable] != value for variable, value in self.evidence.items()):
@@ -51,7 +64,7 @@ class Model:
         total = 0
         for constraint in self.constraints:
             total = self.combine(total, constraint.cost(values))
-        return total if total < self.bound else inf
+        return total if total < self.bound and self.meets_side(values) else inf
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from flowcsp.compilers.registry import METHODS
-from tests.fuzz import narrow, reference, toulbar2, unplanted, wide
+from tests.fuzz import internals, narrow, reference, toulbar2, unplanted, wide
 from tests.fuzz.encodings import ENCODINGS, PYTHON_INTEGERS, encoding_for
 from tests.fuzz.stating import Case
 from tests.fuzz.transformations import TRANSFORMATIONS
@@ -100,27 +99,26 @@ class Recipe:
         return reference.solved(model, self.k + 1)
 
 
-def recipes(seed, families):
+def recipes(seed, families, methods=None):
     """Rounds of one recipe for each family, without end.
 
     The first round is what most users ask: plain costs, default options, and the middle of each size range.
     It has time to compile the kernels.
     """
     rng = random.Random(seed)
-    for name in rng.sample(families, len(families)):
+    for name in rng.sample(families, len(families)) if not methods or "auto" in methods else ():
         family = FAMILIES[name]
         size = math.isqrt(family.least * family.most)
         options = {"time_limit": 40}
         yield Recipe(name, size, rng.getrandbits(32), rng.choice([1, 3]), "plain", ("permuted",), options)
     while True:
         for name in rng.sample(families, len(families)):
-            yield draw(rng, name)
+            yield draw(rng, name, methods)
 
 
-def draw(rng, name):
+def draw(rng, name, methods=None):
     family = FAMILIES[name]
-    exact = [method for method, entry in METHODS.items() if entry.exact and method != "auto"]
-    method = "auto" if rng.random() < 0.6 else rng.choice(exact)
+    method = rng.choice(methods or (["auto"] if rng.random() < 0.6 else internals.methods()))
     encoding = _draw_encoding(rng, family)
     options = _draw_options(rng, method)
     # Only the default road of `auto` proves wide models.
@@ -135,8 +133,6 @@ def draw(rng, name):
     k = max(1, min(rng.choice([1, 1, 2, 5, 12, 70, 300]), MOST_WORK // family.work(size)))
     if size > 14 and family.kind != "narrow":
         k = min(k, 12 if family.kind == "closed form" else 3)
-    if default_road and family.kind == "narrow" and "tuning" not in options and rng.random() < 0.25:
-        options["refusals"] = rng.randint(2, 8)
     changes = _draw_changes(rng, family, encoding, may_widen=default_road or size <= 14)
     return Recipe(name, size, rng.getrandbits(32), k, encoding, changes, options)
 
@@ -150,7 +146,7 @@ def _draw_encoding(rng, family):
 def _draw_changes(rng, family, encoding, may_widen):
     chances = {"permuted": 0.7, "checked": 0.5, "listed": 0.15}
     if family.kind != "unplanted":
-        chances |= {"observe": 0.2, "add_hidden": 0.08, "harden": 0.03}
+        chances |= {"observe": 0.2, "add_hidden": 0.08, "harden": 0.03, "add_side_constraints": 0.3}
         if family.kind == "narrow":
             chances["over"] = 0.15
         if family.kind == "narrow" and may_widen:
@@ -174,7 +170,7 @@ def _draw_options(rng, method):
         "threads": (0.2, [1]),
         "decomposition": (0.08 if method == "auto" else 0.3, ["min-fill", "min-degree", "max-cardinality"]),
         "bounds": (0.5 if method == "bfob" else 0, [True]),
-        "i_bound": (0.5 if method in ("bbmb", "bfmb") else 0, [2, 3, 6]),
+        "i_bound": (0.5 if method in ("mb", "bbmb", "bfmb") else 0, [2, 3, 6]),
     }
     drawn = {name: rng.choice(values) for name, (chance, values) in choices.items() if rng.random() < chance}
     if method == "auto" and rng.random() < 0.3:  # Other tuned numbers send a model to other engines.

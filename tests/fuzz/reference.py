@@ -26,12 +26,14 @@ def best_completion(model, key):
     fixed = dict(zip(model.over, key, strict=True))
     if any(fixed.get(variable, value) != value for variable, value in model.evidence.items()):
         return inf
+    if not model.meets_side(fixed):
+        return inf
     found = best(replace(model, evidence=model.evidence | fixed, over=None), 1)
     return found[0].cost if found else inf
 
 
 def best(model, k):
-    """The k best solutions that differ on the shown variables."""
+    """The k best solutions that differ on the shown variables, whatever the side constraints."""
     used = {variable for constraint in model.constraints for variable in constraint.scope}
     loose = [Constraint((variable,), {}) for variable in range(len(model.sizes)) if variable not in used]
     constraints = model.constraints + loose

@@ -1,17 +1,14 @@
 """Solving a case, in this process or in a child whose crashes and hangs can be seen."""
 
 import multiprocessing
-import random
 import time
-import traceback
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import psutil
 
-import flowcsp
-from tests.fuzz.stating import problem_of
-from tests.tuned import PlanningTimeoutError, random_tuning, solve_by_conditioning, solve_tuned
+from tests.fuzz import internals
+from tests.fuzz.outcomes import Answer, Outcome, failure
+from tests.fuzz.small.asking import ask
+from tests.fuzz.stating import Case, problem_of
 
 GRACE = 8
 """Seconds past its time limit from which a solve has overrun."""
@@ -21,54 +18,19 @@ MOST_BYTES = 3 << 30
 """Resident memory at which a child is ended. The recipes' budgets are a third of this at most."""
 
 
-class Answer(NamedTuple):
-    key: tuple[int, ...]
-    """The values of the shown variables."""
-    cost: float
-    proved: bool
-    rank: int
-
-
-@dataclass(frozen=True)
-class Outcome:
-    status: str
-    """That of the result; or "refused", "exception", "crash", "overrun" or "out of memory"."""
-    answers: list[Answer] = field(default_factory=list)
-    bound: float | None = None
-    detail: str = ""
-    engine: str = ""
-
-
 def run(case, time_limit=None, on_stated=lambda: None):
     """A time limit among the case's own options comes first."""
+    if not isinstance(case, Case):
+        return ask(case, time_limit, on_stated)
     try:
         problem = problem_of(case)
         on_stated()
-        keywords = {"time_limit": time_limit} | case.keywords
-        if refusals := keywords.pop("refusals", 0):
-            result = solve_by_conditioning(problem, case.k, refusals, **keywords)
-        elif (seed := keywords.pop("tuning", None)) is None:
-            result = flowcsp.solve(problem, case.k, **keywords)
-        else:
-            tuning = replace(random_tuning(random.Random(seed)), workers_from=0)
-            result = solve_tuned(problem, case.k, tuning, **keywords)
-    except PlanningTimeoutError:
-        return Outcome("limit")
-    except flowcsp.BudgetError as error:
-        return Outcome("refused", detail=str(error))
+        result = internals.solve(problem, case.k, **{"time_limit": time_limit} | case.keywords)
     except Exception as error:
-        if _is_documented(error, case):
-            return Outcome("refused", detail=str(error))
-        return Outcome("exception", detail=f"{error!r}\n{traceback.format_exc(limit=-6)}")
+        return failure(error, case.options)
     names = [str(variable) for variable in case.instance.model.shown]
     answers = [Answer(tuple(map(s.assignment.get, names)), s.cost, s.proved, s.rank) for s in result]
-    engine = "conditioning" if result.stats.get("conditioned_parts") else result.stats.get("method", "")
-    return Outcome(result.status, answers, result.bound, result.reason or "", engine)
-
-
-def _is_documented(error, case):
-    """Every model here is valid, and `auto` serves them all. Another method may say that it does not."""
-    return isinstance(error, flowcsp.OptionError) and case.options.get("method", "auto") != "auto"
+    return Outcome(result.status, answers, result.bound, result.reason or "", result.stats.get("method", ""))
 
 
 class Child:

@@ -37,6 +37,9 @@ class Shrinker:
             before = self.case
             self._remove(lambda model: len(model.sizes), _without_variables)
             self._remove(lambda model: len(model.constraints), _without_constraints)
+            for constraint in self.case.instance.model.side:
+                if self._has_time():
+                    self._accepts(replace(self.case, instance=_without_side(self.case.instance, constraint)))
 
     def _remove(self, count, without):
         """Try to remove each half, then each quarter, and so on down to single items."""
@@ -77,6 +80,11 @@ def _without_constraints(instance, dropped):
     return _witnessed(replace(instance.model, constraints=constraints), [w.values for w in instance.known])
 
 
+def _without_side(instance, dropped):
+    side = tuple(constraint for constraint in instance.model.side if constraint is not dropped)
+    return _witnessed(replace(instance.model, side=side), [w.values for w in instance.known])
+
+
 def _without_variables(instance, dropped):
     """Their constraints go with them."""
     model = instance.model
@@ -90,6 +98,11 @@ def _without_variables(instance, dropped):
             for constraint in model.constraints
             if all(variable in numbers for variable in constraint.scope)
         ],
+        side=tuple(
+            replace(constraint, scope=tuple(numbers[variable] for variable in constraint.scope))
+            for constraint in model.side
+            if all(variable in numbers for variable in constraint.scope)
+        ),
         evidence={numbers[v]: value for v, value in model.evidence.items() if v in numbers},
         over=model.over and tuple(numbers[variable] for variable in model.over if variable in numbers),
     )

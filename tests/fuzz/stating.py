@@ -3,13 +3,14 @@
 import math
 import random
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
 
 import numpy as np
 
 import flowcsp
+from tests.fuzz import internals
 from tests.fuzz.encodings import Encoding
 from tests.fuzz.model import Instance
 from tests.fuzz.wcsp import write_wcsp
@@ -39,12 +40,15 @@ class Case:
 def problem_of(case):
     model = case.instance.model
     problem = _from_file(model) if "file" in case.style else _from_calls(case)
+    for constraint in model.side:
+        domains = [range(model.sizes[variable]) for variable in constraint.scope]
+        replace(constraint, scope=tuple(map(str, constraint.scope))).call(domains).on(problem)
     problem.observe({str(variable): value for variable, value in model.evidence.items()})
     if "checked" in case.style:
         for _, values in case.instance.known[:3] + case.instance.known[3:][-2:]:
             if model.score(values) < inf:
-                positions = (v.values.index(values[int(v.name)]) for v in problem.variables)
-                problem.known_solutions.append(tuple(positions))
+                assignment = {str(variable): value for variable, value in enumerate(values)}
+                internals.add_known_solution(problem, internals.positions_of(problem, assignment))
     return problem
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from math import inf
 
+from tests.fuzz.global_constraints import GLOBALS
 from tests.fuzz.model import Constraint, Witness, random_table, tuples_of, unary
 
 MOST_CHANGED = 3000
@@ -114,12 +115,36 @@ def bound(rng, instance):
     return _with(replace(instance, known=known, complete=complete), bound=limit)
 
 
+def add_side_constraints(rng, instance):
+    """Add hard global constraints that some known solutions meet. Those that do are still the best."""
+    model, side = instance.model, []
+    shown = _small_shown(model)
+    spared = [w.values for w in instance.known if rng.random() < 0.7] or [[0] * len(model.sizes)]
+    for _ in range(rng.randint(1, 3)):
+        scope = tuple(rng.sample(shown, min(len(shown), rng.choice([3, 8, 14, 60, 400]))))
+        domains = [range(model.sizes[variable]) for variable in scope]
+        rows = [tuple(values[variable] for variable in scope) for values in spared]
+        side.append(rng.choice(GLOBALS)(rng, scope, domains, rows))
+    model = replace(model, side=tuple(side))
+    return replace(instance, model=model, known=[w for w in instance.known if model.meets_side(w.values)])
+
+
 def _with(instance, **changes):
     return replace(instance, model=replace(instance.model, **changes))
 
 
 TRANSFORMATIONS = {
     change.__name__: change
-    for change in (harden, tie_by_pairs, tie_by_clauses, add_hidden, reparameterise, shift, observe, bound)
+    for change in (
+        harden,
+        tie_by_pairs,
+        tie_by_clauses,
+        add_hidden,
+        reparameterise,
+        shift,
+        observe,
+        bound,
+        add_side_constraints,
+    )
 }
 """In the order in which they apply."""

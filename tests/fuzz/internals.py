@@ -1,0 +1,48 @@
+"""All that the fuzzer takes from flowcsp beyond its public API."""
+
+import dataclasses
+import random
+
+import flowcsp
+from flowcsp.compilers.registry import METHODS
+from flowcsp.options import Keywords
+from tests.tuned import PlanningTimeoutError, random_tuning, solve_tuned
+
+
+def methods():
+    return list(METHODS)
+
+
+def solve_keywords():
+    return set(Keywords.__annotations__)
+
+
+def solve(problem, k, tuning=None, **options):
+    """As `flowcsp.solve`. `tuning` is a seed, from which the tuned numbers are drawn within their ranges."""
+    if tuning is None:
+        return flowcsp.solve(problem, k, **options)
+    try:
+        return solve_tuned(problem, k, _tuning(random.Random(tuning)), **options)
+    except PlanningTimeoutError:
+        return flowcsp.Result("limit", [], None, "the time limit was reached in planning", {})
+
+
+def _tuning(rng):
+    """A further share of the numbers is at the low end, since a small model must pass several thresholds."""
+    tuning, share = random_tuning(rng), rng.choice([0, 0.3, 0.7])
+    lowest = {
+        field.name: type(field.default)(field.metadata["range"][0])
+        for field in dataclasses.fields(tuning)
+        if rng.random() < share or field.name == "workers_from"
+    }
+    return dataclasses.replace(tuning, **lowest)
+
+
+def add_known_solution(problem, positions):
+    """Turn on the checking mode, in which every pass must keep this solution."""
+    problem.known_solutions.append(tuple(positions))
+
+
+def positions_of(problem, assignment):
+    """An assignment, given by name, as positions in the problem's own order."""
+    return [variable.values.index(assignment[variable.name]) for variable in problem.variables]
