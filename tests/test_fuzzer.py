@@ -15,8 +15,9 @@ from flowcsp.compilers.registry import METHODS
 from tests.fuzz import __main__ as command
 from tests.fuzz.judging import judge
 from tests.fuzz.model import tuples_of
+from tests.fuzz.outcomes import Outcome
 from tests.fuzz.recipes import FAMILIES, Recipe, draw
-from tests.fuzz.running import Child, Outcome, run
+from tests.fuzz.running import Child, run
 from tests.fuzz.shrinking import Shrinker
 
 CONSTRUCTED = [name for name, family in FAMILIES.items() if family.kind != "unplanted"]

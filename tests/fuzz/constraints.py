@@ -26,7 +26,8 @@ class Call(NamedTuple):
         return getattr(problem, self.method)(*self.arguments, **self.keywords)
 
     def __str__(self):
-        words = [*map(repr, self.arguments), *(f"{name}={value!r}" for name, value in self.keywords.items())]
+        arguments = [f"array({a.tolist()})" if isinstance(a, np.ndarray) else repr(a) for a in self.arguments]
+        words = [*arguments, *(f"{name}={value!r}" for name, value in self.keywords.items())]
         return f"{self.method}({', '.join(words)})"
 
 

@@ -10,8 +10,8 @@ from tests.fuzz.constraints import AllDifferent, Automaton, Count, Sum
 from tests.fuzz.magnitudes import numbers, plainest
 
 
-def a_sum(rng, scope, domains, rows, misses=False):
-    draw, mapped = numbers(rng), rng.choice([0, 0, 0.5, 1])
+def a_sum(rng, scope, domains, rows, misses=False, draw=None):
+    draw, mapped = draw or numbers(rng), rng.choice([0, 0, 0.5, 1])
     terms = [
         draw()
         if rng.random() >= mapped and all(isinstance(value, int | float) for value in domain)

@@ -29,6 +29,13 @@ def numbers(rng, whole=None, signed=None):
     return lambda: mixture(rng, scale) * (rng.choice([1, -1]) if signed else 1)
 
 
+def large_integers(rng):
+    """A function that draws integers of about 10^9 or more, where a solver's products overflow 64 bits."""
+    mixture = WHOLE[rng.choice(["large", "large", "nearly equal", "mixed"])]
+    scale, signs = 10 ** rng.randint(9, 13), rng.choice([[1], [1, 1, 1, -1]])
+    return lambda: mixture(rng, scale) * rng.choice(signs)
+
+
 def as_printed(number):
     """A float stands for the decimal that it prints as."""
     return Fraction(str(number))

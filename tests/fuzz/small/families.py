@@ -3,11 +3,13 @@
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from tests.fuzz.constraints import Automaton, Count, Sum, Table
 from tests.fuzz.global_constraints import GLOBALS, a_count, a_sum
+from tests.fuzz.magnitudes import large_integers, numbers
 from tests.fuzz.small.model import Model
 from tests.fuzz.small.valuations import UNIT, Valuation, draw_valuation
 
@@ -176,6 +178,18 @@ def mixed(rng):
     return draft.finish()
 
 
+def large_sums(rng):
+    """Whole costs under long sums of large integers, which the linear methods can all serve."""
+    domains = [BITS] * rng.randint(8, 13) if rng.random() < 0.7 else [range(4)] * rng.randint(3, 6)
+    draft = Draft(rng, Valuation(), domains)
+    draft.value, draft.penalty = numbers(rng, whole=True), lambda: 1
+    draft.add_objective()
+    draw = partial(a_sum, draw=large_integers(rng))
+    for _ in range(rng.randint(1, 4)):
+        draft.add_global(draw, draft.scope(len(domains) // 2, len(domains)))
+    return draft.finish()
+
+
 def knapsacks(rng):
     """A linear objective under a few long sums."""
     choices = rng.choice([[BITS], [BITS], [range(4)], [BITS, range(3), range(30)]])
@@ -243,5 +257,5 @@ def _add_clauses(draft, count):
             draft.add_clause(draft.scope(2, 4))
 
 
-SMALL = {family.__name__: family for family in (tables, mixed, knapsacks, clauses, networks)}
+SMALL = {family.__name__: family for family in (tables, mixed, large_sums, knapsacks, clauses, networks)}
 MID_SIZE = {family.__name__: family for family in (linear_rows, clause_rows)}

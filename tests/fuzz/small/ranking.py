@@ -56,10 +56,9 @@ def _check_total_order(case, outcome, reference):
 
 
 def _check_partial_order(case, outcome, reference):
-    """Without `distance` or `minimal` the list is the maximal solutions. With either, each solution is
-    maximal among those that may still follow."""
+    """The list is the maximal candidates. With `distance`, each is maximal among those that may follow."""
     completions, left = reference.completions, _candidates(case, reference)
-    is_greedy = bool(case.options.keys() & {"distance", "minimal"})
+    is_greedy = "distance" in case.options
     front = _front(completions, left)
     for answer in outcome.answers:
         cost = case.model.valuation.cost(answer.value)
