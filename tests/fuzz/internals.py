@@ -24,7 +24,7 @@ def solve(problem, k, tuning=None, **options):
     try:
         return solve_tuned(problem, k, _tuning(random.Random(tuning)), **options)
     except PlanningTimeoutError:
-        return flowcsp.Result("limit", [], None, "the time limit was reached in planning", {})
+        raise flowcsp.BudgetError("the time limit was reached in planning") from None
 
 
 def _tuning(rng):

@@ -29,6 +29,8 @@ class Outcome:
     """What a question that is no ranking gave."""
     witnesses: list[tuple[int, ...]] = field(default_factory=list)
     """Assignments that other methods gave."""
+    earlier_bounds: list[float | None] = field(default_factory=list)
+    """A stream's bound before each of its solutions."""
 
 
 class Finding(NamedTuple):

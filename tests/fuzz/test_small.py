@@ -76,6 +76,11 @@ FORGERIES = {
     "forbidden": (Case(LARGE), first_with(key=(0, 0, 0)), "invalid solution"),
     "infeasible": (Case(LARGE), lambda outcome: Outcome("infeasible"), "false proof"),
     "bound too high": (Case(LARGE), lambda outcome: Outcome("limit", [], 10**13 + 1), "false bound"),
+    "stream's bound too high": (
+        Case(LARGE, "open_solutions"),
+        lambda outcome: replace(outcome, earlier_bounds=[10**13 + 1]),
+        "false bound",
+    ),
     "too near": (Case(TINY, k=4, options={"distance": 2}), answer_to(Case(TINY, k=4)), "invalid solution"),
     "not minimal": (
         Case(TINY, k=4, options={"minimal": True}),

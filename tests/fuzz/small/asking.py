@@ -5,6 +5,7 @@ import tempfile
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import trio
 
@@ -52,7 +53,7 @@ def _found_by(method, case):
 
 def _ranking(case, result):
     domains, answers = case.model.domains, []
-    for found in result:
+    for found in result.solutions:
         key = tuple(domains[name].index(found.assignment[name]) for name in case.shown)
         if key != tuple(found.indices):
             return Outcome(
@@ -80,17 +81,23 @@ def _open_solutions(case, problem, time_limit, **options):
     """The stream is not told k, and is left after so many solutions."""
 
     async def take():
-        found, stream = [], None
+        found, bounds, stream = [], [], None
         with trio.move_on_after(float("inf") if time_limit is None else time_limit):
             async with flowcsp.open_solutions(problem, **options) as stream:
-                while len(found) < case.k and (solution := await anext(stream, None)) is not None:
+                while len(found) < case.k:
+                    bounds.append(stream.bound)
+                    if (solution := await anext(stream, None)) is None:
+                        break
                     found.append(solution)
         if stream is None:
             return Outcome("limit")
         status = stream.status or "limit"
         if len(found) == case.k and found[-1].proved:
             status = "optimal"
-        return _ranking(case, flowcsp.Result(status, found, stream.bound, stream.reason, stream.stats))
+        result = SimpleNamespace(
+            status=status, solutions=found, bound=stream.bound, reason=stream.reason, stats=stream.stats
+        )
+        return replace(_ranking(case, result), earlier_bounds=bounds)
 
     return trio.run(take)
 

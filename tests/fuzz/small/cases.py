@@ -9,7 +9,7 @@ from tests.fuzz.small.families import MID_SIZE, SMALL, Draft
 from tests.fuzz.small.keywords import draw_options
 from tests.fuzz.small.model import Model
 
-RANKINGS = {"solve": 12, "compile": 1, "open_solutions": 1, "aio": 0.5, "prepare": 2}
+RANKINGS = {"solve": 12, "compile": 1, "open_solutions": 2, "aio": 0.5, "prepare": 2}
 QUESTIONS = RANKINGS | {"marginals": 4, "why": 1, "conflict": 1.5}
 """The ways to ask, with their weights."""
 STYLES = {"saved": 0.15, "copied": 0.1, "named": 0.2, "observed twice": 0.2, "checked": 0.2}

@@ -83,7 +83,7 @@ KEYWORDS = {
     "distance": Keyword(
         0.14, one_of(1, 2, 2, 3, 5), lambda case: _ranks(case) and _lacks(case, "sum_out", "minimal")
     ),
-    "time_limit": Keyword(0.1, one_of(0, 0.001, 0.003, 0.01, 0.03)),
+    "time_limit": Keyword(0.15, lambda rng, case: round(10 ** rng.uniform(-3.5, -1.3), 3)),
     "memory": Keyword(0.1, one_of(2000, "20K", "200K", "2M")),
     "decomposition": Keyword(0.15, _decomposition),
     "threads": Keyword(0.1, one_of(1, 3)),

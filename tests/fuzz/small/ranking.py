@@ -41,18 +41,23 @@ def _check_total_order(case, outcome, reference):
         if best[answer.key] > best[left[0]] + tolerance:
             skipped = f"{left[0]} at {shown(best[left[0]])}"
             yield Finding("false proof", f"{shown(best[answer.key])} is proved, but {skipped} is left out")
+        for bound in outcome.earlier_bounds[answer.rank - 1 : answer.rank]:
+            yield from _check_bound(model, bound, best[left[0]], tolerance)
         left = _after(case, answer.key, left)
     if any(a.cost is not None and b.cost < a.cost for a, b in itertools.pairwise(proved)):
         yield Finding("falling costs", str([answer.cost for answer in proved]))
     if left and outcome.status != "limit" and len(proved) < case.k:
         more = f"{left[0]} costs {shown(best[left[0]])}"
         yield Finding("false proof", f"{outcome.status} with {len(proved)} solutions, but {more}")
-    if left and outcome.bound is not None:
-        least = best[left[0]]
-        if math.isnan(outcome.bound) or model.valuation.units(outcome.bound) > least + _slack(
-            model, least, tolerance
-        ):
-            yield Finding("false bound", f"the bound is {outcome.bound}, but {shown(least)} is left out")
+    if left:
+        yield from _check_bound(model, outcome.bound, best[left[0]], tolerance)
+
+
+def _check_bound(model, bound, least, tolerance):
+    if bound is not None and (
+        math.isnan(bound) or model.valuation.units(bound) > least + _slack(model, least, tolerance)
+    ):
+        yield Finding("false bound", f"the bound is {bound}, but {shown(least)} is left out")
 
 
 def _check_partial_order(case, outcome, reference):
