@@ -160,3 +160,9 @@ def test_variables_that_never_occur_get_a_warning(caplog):
 def test_knapsackc(weights):
     text = f"t 3 2 2 99\n2 2 2\n3 0 1 2 -1 knapsackc 5 {weights} 1 2 1 1 2 1\n1 2 0 1\n1 7\n"
     assert ranking(read(text, "wcsp")) == [(0, (1, 1, 0)), (7, (1, 0, 1))]
+
+
+def test_only_a_polynomial_needs_version_3():
+    for text, version in (("+1 x y >= 1;", 3), ("+1 x +1 y >= 1;", 2)):
+        flowcsp.save(read(text, "opb"), saved := io.BytesIO(), format="fcsp")
+        assert f'"version": {version},'.encode() in saved.getvalue()

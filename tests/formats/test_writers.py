@@ -152,8 +152,8 @@ def test_names_choose_format_and_compression(tmp_path, name):
     [
         (
             '"version": 1',
-            '"version": 3',
-            "top level: this flowcsp reads versions 1 to 2 of the format, not 3",
+            '"version": 4',
+            "top level: this flowcsp reads versions 1 to 3 of the format, not 4",
         ),
         ('"evidence"', '"evidenc"', "top level: unknown key 'evidenc'"),
         ('"size": 2', '"size": 2, "size": 3', "a key is repeated"),

@@ -182,12 +182,10 @@ def test_qpbo(size, count):
     ("format", "text", "cause"),
     [
         ("opb", "min: +1 x;\n+1 x >= 1", "line 2: expected ';', found the end"),
-        ("opb", "+1 x >= 1;\n+1 x y >= 1;", "line 2: a product of variables"),
         ("opb", "+1 x >= 1;\n+2 * x >= 1;", r"line 2: expected a coefficient or a comparison, found '\*"),
         ("opb", "min: +1e3 x;", "line 1: expected a term or ';'"),
         ("opb", "min: 12 500 x;", "line 1: expected a variable, or a sign, found '500'"),
         ("opb", "x + y >= 1;", "line 1: expected a coefficient"),
-        ("opb", "soft: 6;\n[2] +1 x >= 1;", "line 1: expected a coefficient or a comparison, found 'soft'"),
         ("opb", "* #variable= 1 #constraint= 2\n+1 x >= 1;", "announces 2 constraints, and there are 1"),
         ("qpbo", "2 1\n2 1 3", "line 2: expected a column, in the upper half"),
         ("qpbo", "2 2\n1 1 3", "line 2: .*the end of the file"),

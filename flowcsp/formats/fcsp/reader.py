@@ -29,7 +29,7 @@ from flowcsp.model.semirings import BUILT_IN, Semiring
 from flowcsp.model.variables import sample
 from flowcsp.text import figure
 
-VERSION = 2
+VERSION = 3
 
 
 def read(source: Source) -> Problem:

@@ -30,13 +30,20 @@ from flowcsp.model.variables import Variable
 
 def lines(problem: Problem) -> Iterator[str]:
     check_domain_sizes(problem)
-    version = 2 if any(isinstance(relation, (Global, Likelihood)) for relation in problem.relations) else 1
+    version = max(map(_version_of, problem.relations), default=1)
     yield f'{{"format": "flowcsp", "version": {version},'
     yield f' "semiring": {_json(_semiring(problem.semiring))},'
     yield _array("variables", map(_variable, problem.variables))
     yield _array("constraints", (_constraint(problem, relation) for relation in problem.relations))
     evidence = {problem.variables[number].name: int(at) for number, at in problem.observed.items()}
     yield f' "evidence": {_json(evidence)}}}'
+
+
+def _version_of(constraint: Constraint) -> int:
+    """The first that has its kind, so that earlier releases open whatever they could have written."""
+    return (
+        3 if isinstance(constraint, Polynomial) else 2 if isinstance(constraint, (Global, Likelihood)) else 1
+    )
 
 
 def _array(key: str, members: Iterable[object]) -> str:
