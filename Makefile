@@ -29,4 +29,7 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@for peer in hmmlearn pytoulbar2; do \
+	  $(BIN)/python -m pip install --quiet --only-binary :all: $$peer || echo "$$peer has no wheel here: its tests will be skipped"; \
+	done
 	@touch $@ .venv/.runtime

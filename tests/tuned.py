@@ -3,11 +3,10 @@
 import dataclasses
 import math
 import time
-from unittest import mock
 
 import flowcsp
 from flowcsp.api import RUNNING
-from flowcsp.compilers import compile_graph, cte
+from flowcsp.compilers import compile_graph
 from flowcsp.options import options_from
 from flowcsp.tuning import Tuning
 
@@ -30,18 +29,6 @@ BOUNDED = Tuning(
     **NO_TABLES | NO_CLAUSES | WEAK_BOUNDS, opening_shifting_share=0, beam_step_rows=8, beam_step_cells=30
 )
 BY_TURNS = Tuning(**NO_TABLES | NO_CLUSTERS | WEAK_BOUNDS | BRIEF | {"cost_mini_bucket_cells": 300})
-TABLES_AT_LAST = Tuning(
-    **NO_TABLES
-    | NO_CLAUSES
-    | NO_CLUSTERS
-    | WEAK_BOUNDS
-    | {"round_tables_share": 1e3, "beam_fewest_variables": 99},
-    cost_support_checks=1,
-    eliminate_pairs=0,
-    eliminate_wider=0,
-    shared_cells=1 << 60,
-    conditioning_part=0,
-)
 
 
 class PlanningTimeoutError(Exception):
@@ -64,18 +51,6 @@ def solve_tuned(problem, k, tuning, time_limit=None, **options):
     running = {name: value for name, value in options.items() if name in RUNNING}
     graph = compile_tuned(problem, tuning, time_limit, **options)
     return flowcsp.solve(graph, k, time_limit=time_limit, **running)
-
-
-def solve_by_conditioning(problem, k, refusals, **options):
-    """The first so many full tables are refused, as if they did not fit, so each time a variable is fixed."""
-    tables_engine, left = cte.tables_engine, iter(range(refusals))
-
-    def refusing(reduced, *arguments):
-        refused = len(reduced.buckets.order) and next(left, None) is not None
-        return None if refused else tables_engine(reduced, *arguments)
-
-    with mock.patch.object(cte, "tables_engine", refusing):
-        return solve_tuned(problem, k, TABLES_AT_LAST, **options)
 
 
 def random_tuning(rng):

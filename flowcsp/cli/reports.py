@@ -76,7 +76,7 @@ class Table(Report):
             return f"optimal: {proved}"
         bound = "" if result.bound is None else f"; no other costs less than {short(result.bound)}"
         gap = "" if result.gap is None else f", a gap of {short(result.gap)}"
-        return f"limit: {result.reason}; {proved}{bound}{gap}"
+        return f"{result.status}: {result.reason}; {proved}{bound}{gap}"
 
 
 class Json(Report):

@@ -9,6 +9,7 @@ import trio
 
 from flowcsp import api
 from flowcsp.cli.command import Command
+from flowcsp.cli.files import PATH
 from flowcsp.cli.flags import (
     RANKING_FLAGS,
     RUN_FLAGS,
@@ -24,6 +25,7 @@ from flowcsp.cli.progress import describe
 from flowcsp.cli.reports import Json, Report, Table
 from flowcsp.cli.terminal import LIMIT, say
 from flowcsp.cli.watchdog import Watchdog, pass_watchdog
+from flowcsp.formats.assignments import read_start
 from flowcsp.model.problem import Problem
 from flowcsp.runtime.collecting import conclude
 from flowcsp.runtime.results import Solution
@@ -40,18 +42,33 @@ from flowcsp.runtime.solutions import Solutions
     default=None,
     help="Add each probability given the evidence, and how much the list covers so far.",
 )
+@click.option(
+    "--start", type=PATH, metavar="FILE", help="Begin from an assignment in JSON, such as --json has written."
+)
+@click.option(
+    "--gap", metavar="N|N%", help="Stop once nothing that is left out can be better by more than this."
+)
 @with_flags(*RUN_FLAGS)
 @click.option(
     "--block", type=click.IntRange(min=1), metavar="N", help="Tuples in each pull. [default: growing]"
 )
 @pass_watchdog
 def solve(
-    watchdog: Watchdog, /, k: int, time_limit: float, as_json: bool, cases: Path | None, **flags: Any
+    watchdog: Watchdog,
+    /,
+    k: int,
+    time_limit: float,
+    as_json: bool,
+    cases: Path | None,
+    start: Path | None,
+    **flags: Any,
 ) -> int:
     """List the best solutions of the model in FILE."""
 
     def read() -> Question:
         question = Question.of(*read_question(**flags), cases)
+        if start is not None:
+            question.options["start"] = read_start(start, question.problem)
         note_ranking(question.problem, question.options)
         return question
 

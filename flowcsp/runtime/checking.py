@@ -18,7 +18,8 @@ class KnownSolutions:
         self._columns = list(range(len(network.problem.sizes)) if network.over is None else network.over)
         self._scorer, self._slack = network.scorer, network.scorer.rounding
         self._waiting: dict[tuple[int, ...], tuple[Cost, Array]] = {}
-        self._keep(values[:known, : len(network.problem.sizes)], costs[:known])
+        if known:
+            self._keep(values[:known, : len(network.problem.sizes)], costs[:known])
 
     def add(self, rows: Array) -> None:
         """Assignments that have not been delivered. Each is priced from the problem as stated."""

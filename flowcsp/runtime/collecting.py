@@ -11,6 +11,10 @@ from flowcsp.errors import BudgetError, OptionError
 from flowcsp.runtime.results import Result, Solution
 from flowcsp.runtime.solutions import Solutions
 
+NOTHING_FOUND = (
+    ", and no solution was found: allow more, give a start, or put penalties on constraints that may give way"
+)
+
 
 async def collect(
     opening: AbstractAsyncContextManager[Solutions],
@@ -39,6 +43,8 @@ def conclude(solutions: Solutions | None, found: list[Solution], reason: str) ->
     if solutions.status:
         return Result(solutions.status, found, solutions.bound, solutions.reason, solutions.stats)
     upcoming = solutions.upcoming()
+    if not (upcoming or solutions.stats["solutions"]):
+        reason += NOTHING_FOUND
     return Result("limit", found + upcoming[:1], solutions.bound, reason, solutions.stats, upcoming[1:])
 
 

@@ -238,7 +238,8 @@ class Solutions:
         bound = math.ceil(bound) if scorer.whole and math.isfinite(bound) else bound
         if not gap.is_closed(scorer.problem.semiring, scorer.totals(rows[-1:])[0], bound):
             return False
-        self._ready, self.status = deque(self._solutions(rows, None)), "gap"
+        self._ready = deque(self._solutions(rows, None))
+        self.status, self.reason = "gap", "the solutions are within the gap of the bound"
         return True
 
     def _next_count(self) -> int:

@@ -164,5 +164,5 @@ def test_knapsackc(weights):
 
 def test_only_a_polynomial_needs_version_3():
     for text, version in (("+1 x y >= 1;", 3), ("+1 x +1 y >= 1;", 2)):
-        flowcsp.save(read(text, "opb"), saved := io.BytesIO(), format="fcsp")
+        flowcsp.save(read(text, "opb"), saved := io.BytesIO())
         assert f'"version": {version},'.encode() in saved.getvalue()

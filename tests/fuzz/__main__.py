@@ -18,7 +18,13 @@ from tests.fuzz.running import Child
 
 COMMAND = "python -m tests.fuzz"
 COLUMNS = ("proved", "stopped", "refused", "wrong")
-COLUMN_OF = {"optimal": "proved", "infeasible": "proved", "limit": "stopped", "refused": "refused"}
+COLUMN_OF = {
+    "optimal": "proved",
+    "infeasible": "proved",
+    "limit": "stopped",
+    "gap": "stopped",
+    "refused": "refused",
+}
 UNPLANTED = {name for name, family in FAMILIES.items() if family.kind == "unplanted"}
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tests.fuzz import internals
 from tests.fuzz.magnitudes import as_printed, plainest
 
 
@@ -23,6 +24,8 @@ class Call(NamedTuple):
     keywords: dict
 
     def on(self, problem):
+        if self.method == "add_polynomial":
+            return internals.add_polynomial(problem, *self.arguments, **self.keywords)
         return getattr(problem, self.method)(*self.arguments, **self.keywords)
 
     def __str__(self):
@@ -171,6 +174,45 @@ class Count(Bounded):
     def call(self, domains):
         values = [value for value in self.values if any(value in domain for domain in domains)]
         return call("add_count", list(self.scope), values, **self.keywords)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Polynomial(Global):
+    """As `.opb` and `.wbo` state it. A term is a coefficient, and a value for each of some places."""
+
+    terms: tuple
+    at_least: Any = None
+    at_most: Any = None
+
+    def totals(self, domains, columns, count):
+        totals = np.zeros(count, object)
+        for coefficient, product in self.terms:
+            holds = [columns[place] == domains[place].index(value) for place, value in product.items()]
+            totals += np.all(holds, axis=0).astype(object) * coefficient
+        return totals
+
+    def violations(self, domains, columns, count):
+        low, high = (
+            -math.inf if self.at_least is None else self.at_least,
+            math.inf if self.at_most is None else self.at_most,
+        )
+        return np.array(
+            [int(not low <= total <= high) for total in self.totals(domains, columns, count)], object
+        )
+
+    def call(self, domains):
+        terms = [
+            (c, [(place, domains[place].index(v)) for place, v in sorted(p.items())]) for c, p in self.terms
+        ]
+        return call(
+            "add_polynomial", list(self.scope), terms, self.at_least, self.at_most, penalty=self.penalty
+        )
+
+    def given(self, place, value):
+        products = [(c, {at - (at > place): v for at, v in p.items() if at != place}) for c, p in self.terms]
+        terms = tuple(term for term in products if term[1])
+        scope = _without(self.scope, place)
+        return replace(self, scope=scope, terms=terms) if terms else AllDifferent(scope=())
 
 
 @dataclass(frozen=True, kw_only=True)

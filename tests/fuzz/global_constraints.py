@@ -6,7 +6,7 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from tests.fuzz.constraints import AllDifferent, Automaton, Count, Sum
+from tests.fuzz.constraints import AllDifferent, Automaton, Count, Polynomial, Sum
 from tests.fuzz.magnitudes import numbers, plainest
 
 
@@ -48,7 +48,25 @@ def an_automaton(rng, scope, domains, rows, misses=False):
     return Automaton(scope=scope, transitions=transitions, accepting=tuple(sorted(accepting)))
 
 
-GLOBALS = (a_sum, a_sum, a_count, an_all_different, an_automaton)
+def a_polynomial(rng, scope, domains, rows, misses=False):
+    if not scope:
+        return a_sum(rng, scope, domains, rows, misses)
+    size, places = 10 ** rng.choice([0, 1, 1, 6, 13]), range(len(scope))
+    products = [
+        rng.sample(places, min(len(scope), rng.randint(1, 3))) for _ in range(rng.randint(1, 2 * len(scope)))
+    ]
+    terms = tuple(
+        (rng.randint(-size, size), {at: rng.choice(domains[at]) for at in product}) for product in products
+    )
+    totals = [
+        sum(c for c, product in terms if all(row[at] == v for at, v in product.items())) for row in rows
+    ]
+    low, high = min(totals) + misses, max(totals) + misses + rng.choice([0, size])
+    low, high = rng.choice([(low, high), (low, None), (None, high - 2 * misses)])
+    return Polynomial(scope=scope, terms=terms, at_least=low, at_most=high)
+
+
+GLOBALS = (a_sum, a_sum, a_count, an_all_different, an_automaton, a_polynomial)
 
 
 def _bounded(rng, constraint, domains, rows, misses):

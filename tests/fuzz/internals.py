@@ -5,6 +5,7 @@ import random
 
 import flowcsp
 from flowcsp.compilers.registry import METHODS
+from flowcsp.model.globals.building import GlobalBuilder
 from flowcsp.options import Keywords
 from tests.tuned import PlanningTimeoutError, random_tuning, solve_tuned
 
@@ -36,6 +37,14 @@ def _tuning(rng):
         if rng.random() < share or field.name == "workers_from"
     }
     return dataclasses.replace(tuning, **lowest)
+
+
+def add_polynomial(problem, names, terms, at_least, at_most, penalty=None, name=""):
+    """Only files state one. A term is a coefficient, and pairs of a place in the scope and a position."""
+    builder = GlobalBuilder(problem.semiring, problem.variables, problem.scope_of(names), name)
+    cost = None if penalty is None else problem.semiring.encode([penalty]).tolist()[0]
+    products, coefficients = [tuple(pairs) for _, pairs in terms], [number for number, _ in terms]
+    problem.add_relation(builder.polynomial(products, coefficients, at_least, at_most, cost))
 
 
 def add_known_solution(problem, positions):

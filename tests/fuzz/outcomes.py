@@ -31,6 +31,8 @@ class Outcome:
     """Assignments that other methods gave."""
     earlier_bounds: list[float | None] = field(default_factory=list)
     """A stream's bound before each of its solutions."""
+    further: list[Answer] = field(default_factory=list)
+    """What `Result.found` has beyond the solutions."""
 
 
 class Finding(NamedTuple):
@@ -42,7 +44,8 @@ class Finding(NamedTuple):
         return f"{self.kind}: {self.detail}"
 
 
-ANSWERED = ("optimal", "infeasible", "limit")
+STOPPED = ("limit", "gap")
+ANSWERED = ("optimal", "infeasible", *STOPPED)
 
 
 def failure(error, options):
@@ -67,9 +70,12 @@ def unanswered(outcome):
 
 def check_form(k, outcome):
     answers, status = outcome.answers, outcome.status
-    if len(answers) > k or [answer.rank for answer in answers] != list(range(1, len(answers) + 1)):
-        yield Finding("malformed result", f"ranks {[answer.rank for answer in answers]} for k = {k}")
-    if not all(answer.proved for answer in (answers[:-1] if status == "limit" else answers)):
+    ranks = [answer.rank for answer in answers + outcome.further]
+    if len(ranks) > k or ranks != list(range(1, len(ranks) + 1)) or (status == "gap" and len(answers) < k):
+        yield Finding("malformed result", f"ranks {ranks} for k = {k}")
+    if status != "gap" and not all(
+        answer.proved for answer in (answers[:-1] if status == "limit" else answers)
+    ):
         yield Finding("malformed result", f"an unproved solution is out of place under {status!r}")
-    if status != "limit" and (status == "optimal") != bool(answers):
+    if status not in STOPPED and (status == "optimal") != bool(answers):
         yield Finding("malformed result", f"{status!r} with {len(answers)} solutions")

@@ -11,6 +11,8 @@ import numpy as np
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.globals.base import Layer, Sequential, Spend
 from flowcsp.model.globals.sums import Sum
+from flowcsp.model.linear.builder import ProgramBuilder
+from flowcsp.model.linear.program import OPEN
 
 Product: TypeAlias = tuple[tuple[int, int], ...]
 """Literals, each a place in the scope and the position that makes it true. The places rise."""
@@ -102,6 +104,33 @@ class Polynomial(Sequential):
             width = min(width * len(chosen), (sums << pending) + 2, 2**62)
             widths.append(width)
         return widths
+
+    def add_rows(self, builder: ProgramBuilder) -> None:
+        """The linear row, on a column for each product (Glover and Woolsey, 1974)."""
+        if not self.row.has_rows:
+            super().add_rows(builder)
+            return
+        terms = [self._terms_of(product, builder) for product in self.products]
+        self.row.add_rows_on(builder, np.concatenate(terms), self.coefficients)
+
+    def _terms_of(self, product: Product, builder: ProgramBuilder) -> Array:
+        """The term that says it is false, and the one that says it is true. Constraints share them."""
+        pairs = tuple(sorted((self.scope[place], position) for place, position in product))
+        free = [(variable, position) for variable, position in pairs if variable not in builder.fixed]
+        if len(free) == len(pairs) == 1 and len(literals := builder.literals(free[0][0])) == 2:
+            return literals if free[0][1] else literals[::-1]
+        if pairs not in builder.shared:
+            terms = builder.shared[pairs] = builder.add_columns(2)
+            builder.add_rows(1, 1, 1, (0, terms, 1))
+            if any(builder.fixed.get(variable, position) != position for variable, position in pairs):
+                builder.forbid(terms[1:])
+            else:
+                literals = np.array([builder.firsts[variable] + at for variable, at in free], dtype=np.int64)
+                builder.add_nogoods(np.array([len(free) + 1]), np.append(literals, terms[0]))
+                rows = np.arange(len(free))
+                builder.add_rows(len(free), 0, OPEN, (rows, literals, 1), (rows, terms[[1] * len(free)], -1))
+        shared: Array = builder.shared[pairs]
+        return shared
 
     def _steps(self) -> list[_Step]:
         opened, falsified = [0] * len(self.shape), [[0] * size for size in self.shape]

@@ -1,7 +1,7 @@
 """The schedule: which engine runs next, and for how much work.
 
 It does no I/O: it yields steps, and is sent what came of each. The portfolio stops asking for steps once it
-has proved enough solutions. Work goes in rounds that grow, in which each engine has the turn that it declares.
+has proved enough solutions. Work goes in rounds that grow, and each engine has the turn that it declares.
 The engines on tables take theirs together, since they share presolve: `table_schedule` divides it.
 """
 

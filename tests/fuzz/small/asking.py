@@ -53,14 +53,17 @@ def _found_by(method, case):
 
 def _ranking(case, result):
     domains, answers = case.model.domains, []
-    for found in result.solutions:
+    for found in result.found:
         key = tuple(domains[name].index(found.assignment[name]) for name in case.shown)
         if key != tuple(found.indices):
             return Outcome(
                 "malformed result", detail=f"the indices {found.indices} are not {found.assignment}"
             )
         answers.append(Answer(key, found.cost, found.proved, found.rank, found.value, found.posterior))
-    return Outcome(result.status, answers, result.bound, result.reason or "", result.stats.get("method", ""))
+    listed, engine = len(result.solutions), result.stats.get("method", "")
+    return Outcome(
+        result.status, answers[:listed], result.bound, result.reason or "", engine, further=answers[listed:]
+    )
 
 
 def _solve(case, problem, **options):
@@ -70,7 +73,9 @@ def _solve(case, problem, **options):
 def _compile(case, problem, time_limit, **options):
     """A graph can be solved any number of times, so the second answer is the one that is judged."""
     running = {
-        name: options.pop(name) for name in ("trace", "workers", "cluster", "posterior") if name in options
+        name: options.pop(name)
+        for name in ("trace", "workers", "cluster", "posterior", "start", "gap")
+        if name in options
     }
     graph = flowcsp.compile(problem, **options)
     flowcsp.solve(graph, time_limit=time_limit)
@@ -95,7 +100,12 @@ def _open_solutions(case, problem, time_limit, **options):
         if len(found) == case.k and found[-1].proved:
             status = "optimal"
         result = SimpleNamespace(
-            status=status, solutions=found, bound=stream.bound, reason=stream.reason, stats=stream.stats
+            status=status,
+            solutions=found,
+            found=found,
+            bound=stream.bound,
+            reason=stream.reason,
+            stats=stream.stats,
         )
         return replace(_ranking(case, result), earlier_bounds=bounds)
 

@@ -55,6 +55,13 @@ def _normal(rng, case):
     return {name: rng.choice(domains[name]) for name in case.shown if rng.random() < 0.7}
 
 
+def _start(rng, case):
+    """The planted assignment or any other, whole or in part."""
+    domains, share = case.model.domains, rng.choice([1, 1, 0.5])
+    values = rng.choice([case.model.planted, {name: rng.choice(domain) for name, domain in domains.items()}])
+    return {name: value for name, value in values.items() if rng.random() < share}
+
+
 def _decomposition(rng, case):
     names = list(case.model.domains)
     order, tree = rng.sample(names, len(names)), flowcsp.Cluster(names, [flowcsp.Cluster(names[:1])])
@@ -82,6 +89,16 @@ KEYWORDS = {
     "normal": Keyword(0.6, _normal, lambda case: "minimal" in case.options),
     "distance": Keyword(
         0.14, one_of(1, 2, 2, 3, 5), lambda case: _ranks(case) and _lacks(case, "sum_out", "minimal")
+    ),
+    "start": Keyword(0.15, _start, lambda case: _ranks(case) and _lacks(case, "sum_out")),
+    "gap": Keyword(
+        0.12,
+        one_of(0, 0.5, 3, 1e6, "1%", "30%", "500%"),
+        lambda case: (
+            case.question in ("solve", "compile", "aio", "prepare")
+            and case.model.valuation.name in ("weighted", "utility", "probabilistic")
+            and _lacks(case, "sum_out", "minimal", "distance")
+        ),
     ),
     "time_limit": Keyword(0.15, lambda rng, case: round(10 ** rng.uniform(-3.5, -1.3), 3)),
     "memory": Keyword(0.1, one_of(2000, "20K", "200K", "2M")),

@@ -10,7 +10,7 @@ from tests.fuzz.small.valuations import UNIT, parts_of
 
 
 def check_ranking(case, outcome, reference):
-    completions, answers = reference.completions, outcome.answers
+    completions, answers = reference.completions, outcome.answers + outcome.further
     yield from check_form(case.k, outcome)
     if len({answer.key for answer in answers}) < len(answers):
         yield Finding("duplicate", "a solution is given twice")
@@ -26,7 +26,7 @@ def _check_total_order(case, outcome, reference):
     tolerance = model.tolerance_of_sums if case.options.get("sum_out") else model.tolerance
     best = {key: min(costs) for key, costs in reference.completions.items()}
     left = sorted(_candidates(case, reference), key=best.get)
-    for answer in outcome.answers:
+    for answer in outcome.answers + outcome.further:
         # An unproved solution may be priced by a completion that is not its best.
         costs = [best[answer.key]] if answer.proved else reference.completions[answer.key]
         priced = [c for c in costs if is_priced(model, answer.value, answer.cost, c, tolerance)]
@@ -46,11 +46,31 @@ def _check_total_order(case, outcome, reference):
         left = _after(case, answer.key, left)
     if any(a.cost is not None and b.cost < a.cost for a, b in itertools.pairwise(proved)):
         yield Finding("falling costs", str([answer.cost for answer in proved]))
-    if left and outcome.status != "limit" and len(proved) < case.k:
+    if outcome.status == "gap":
+        yield from _check_gap(case, outcome, best, tolerance)
+    elif left and outcome.status != "limit" and len(proved) < case.k:
         more = f"{left[0]} costs {shown(best[left[0]])}"
         yield Finding("false proof", f"{outcome.status} with {len(proved)} solutions, but {more}")
     if left:
         yield from _check_bound(model, outcome.bound, best[left[0]], tolerance)
+
+
+def _check_gap(case, outcome, best, tolerance):
+    """Nothing that is left out beats the last solution by more than the gap."""
+    listed, last, gap = {answer.key for answer in outcome.answers}, outcome.answers[-1], case.options["gap"]
+    rival = min((cost for key, cost in best.items() if key not in listed), default=inf)
+    ahead = last.cost - (rival + tolerance) / UNIT if rival < inf else -inf
+    share = float(gap[:-1]) / 100 if isinstance(gap, str) else None
+    if case.model.valuation.name != "probabilistic":
+        allowed = gap if share is None else share * abs(last.value)
+    elif share is None:
+        allowed = math.log1p(gap / last.value) if last.value else inf
+    else:
+        allowed = math.log1p(share)
+    if ahead > allowed * (1 + 1e-9) + 1e-15 * abs(last.cost):
+        yield Finding(
+            "false gap", f"{last.cost} is listed under a gap of {gap}, but {shown(rival)} is left out"
+        )
 
 
 def _check_bound(model, bound, least, tolerance):
