@@ -17,8 +17,8 @@ from flowcsp.structure.external import Cluster
 
 if TYPE_CHECKING:
     from flowcsp.distributed.subprocess_pool import Workers
-    from flowcsp.explain import conflict, why
-    from flowcsp.queries.prepared import Prepared, prepare
+    from flowcsp.questions.explain import conflict, why
+    from flowcsp.questions.prepared.queries import Prepared, prepare
     from flowcsp.tracing.reading import read_trace
 
 __all__ = [
@@ -58,14 +58,14 @@ __all__ = [
 
 
 _LAZY = {
-    "Prepared": "queries.prepared:Prepared",
+    "Prepared": "questions.prepared.queries:Prepared",
     "Workers": "distributed.subprocess_pool:Workers",
     "aio": "aio",
-    "conflict": "explain:conflict",
+    "conflict": "questions.explain:conflict",
     "diagnosis": "diagnosis",
-    "prepare": "queries.prepared:prepare",
+    "prepare": "questions.prepared.queries:prepare",
     "read_trace": "tracing.reading:read_trace",
-    "why": "explain:why",
+    "why": "questions.explain:why",
 }
 """What a plain solve does not need is imported when it is first used."""
 

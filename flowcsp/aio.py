@@ -22,7 +22,7 @@ from flowcsp.errors import BudgetError, FlowcspError, OptionError
 from flowcsp.graph.graph import Graph
 from flowcsp.model.problem import Names, Problem
 from flowcsp.options import Keywords
-from flowcsp.queries.prepared import Prepared, preparing
+from flowcsp.questions.prepared.queries import Prepared, preparing
 from flowcsp.runtime import solutions as on_trio
 from flowcsp.runtime.actors import ungrouped
 from flowcsp.runtime.collecting import conclude, seconds_in

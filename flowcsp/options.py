@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, TypedDict
 
 from flowcsp.errors import OptionError
-from flowcsp.machine import available_cores, available_memory
+from flowcsp.host.machine import available_cores, available_memory
+from flowcsp.host.text import bytes_in
 from flowcsp.model.variables import sample
 from flowcsp.structure.decompose import Decomposition
 from flowcsp.structure.limits import Checkpoint
-from flowcsp.text import bytes_in
 from flowcsp.tuning import DEFAULT, Tuning
 
 Partitions: TypeAlias = float | Mapping[str, Iterable[Iterable[Hashable]]]

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from flowcsp import cgroups, machine
+from flowcsp.host import cgroups, machine
 
 MB = 10**6
 NO_LIMIT = 9223372036854771712

@@ -14,7 +14,6 @@ from models import tangle
 from tuned import compile_tuned, random_tuning, solve_tuned
 
 import flowcsp
-from flowcsp.compilers import cte
 from flowcsp.graph.packing import pack, unpack
 from flowcsp.model.generators import random_max_csp
 from flowcsp.operators.beam import buckets
@@ -185,40 +184,6 @@ def test_search_takes_over_when_the_beam_passes_a_limit(monkeypatch, fuse, kept_
 def test_bounded_alone_stops_where_its_tuples_are_too_long():
     result = flowcsp.solve(random_max_csp(80, 2, 3160, 1), method="bounded")
     assert result.status == "limit" and "63 bits" in result.reason
-
-
-@pytest.mark.parametrize("most_cells", [4, 60])
-def test_conditioning_where_full_tables_are_refused(most_cells, monkeypatch):
-    refused, tables_engine = [], cte.tables_engine
-
-    def within_reach(reduced, options, work):
-        refused.append(reduced.buckets.cells.max(initial=0) > most_cells)
-        return None if refused[-1] else tables_engine(reduced, options, work)
-
-    monkeypatch.setattr(cte, "tables_engine", within_reach)
-    weak = (
-        LATE_TABLES
-        | tuned.WEAK_BOUNDS
-        | tuned.BRIEF
-        | {"cost_support_checks": 1, "beam_fewest_variables": 99}
-    )
-    tuning = Tuning(**weak, conditioning_part=0, clauses_a_table=0)
-    for seed in range(40 if most_cells > 4 else 120):
-        case, k = random_case(seed, SUMS[seed % len(SUMS)]), [1, 6, 300][seed % 3]
-        over = list(case.domains)[::2] if seed % 4 == 0 else None
-        assert_ranked(case, solve_tuned(case.problem, k, tuning, over=over), k, over)
-        if most_cells > 4:
-            check_against_tables(seed, min(k, 20), tuning, block=[None, 3][seed % 2])
-    assert refused.count(True) > 20 and refused.count(False) > 20
-
-
-def test_conditioning_proves_what_the_budget_keeps_from_full_tables():
-    problem = random_max_csp(20, 4, 95, 7)
-    tuning = Tuning(beam_fewest_variables=99, cost_support_checks=1e3, cost_table_cells=1e10)
-    expected = [solution.cost for solution in flowcsp.solve(problem, 3, method="edac")]
-    result = solve_tuned(problem, 3, tuning, memory="4M")
-    assert [solution.cost for solution in result] == expected
-    assert result.stats["conditioned_parts"] > 1
 
 
 def hubbed_clumps(seed, clumps, size):

@@ -13,9 +13,9 @@ from flowcsp.cli.progress import ProgressLine
 from flowcsp.cli.terminal import notice, say
 from flowcsp.cli.watchdog import INTERRUPTED, OUT_OF_TIME, Watchdog
 from flowcsp.errors import BudgetError
+from flowcsp.host.text import printable
 from flowcsp.model.problem import Problem
 from flowcsp.runtime.actors import ungrouped
-from flowcsp.text import printable
 
 
 class Command(ABC):

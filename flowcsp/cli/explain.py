@@ -8,8 +8,8 @@ import click
 from flowcsp import api
 from flowcsp.cli.flags import RANKING_FLAGS, question_flags, read_question, with_flags
 from flowcsp.cli.terminal import say
+from flowcsp.host.text import size_of
 from flowcsp.options import options_from
-from flowcsp.text import size_of
 
 
 @click.command()

@@ -24,8 +24,8 @@ from flowcsp.cli.reports import members
 from flowcsp.cli.terminal import LIMIT, say
 from flowcsp.cli.watchdog import Watchdog, pass_watchdog
 from flowcsp.errors import ImpossibleEvidence
+from flowcsp.host.text import printable
 from flowcsp.model.problem import Problem
-from flowcsp.text import printable
 
 
 @click.command()

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from flowcsp.host.text import printable
 from flowcsp.model.variables import Variable
 from flowcsp.runtime.results import Result, Solution
-from flowcsp.text import printable
 
 IN_FULL = 12
 """With more variables than this, later rows show only how they differ from the first."""

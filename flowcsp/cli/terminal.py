@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from flowcsp.text import printable
+from flowcsp.host.text import printable
 
 BAD_INPUT = 2
 LIMIT = 3

@@ -11,7 +11,7 @@ from flowcsp.cli.files import PATH
 from flowcsp.cli.outputs import check_page, check_timeline
 from flowcsp.cli.terminal import notice, say
 from flowcsp.graph.events import Event
-from flowcsp.text import printable
+from flowcsp.host.text import printable
 
 
 @click.command()

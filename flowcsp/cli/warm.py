@@ -6,8 +6,8 @@ import click
 
 from flowcsp.cli.terminal import notice, say
 from flowcsp.errors import OptionError
+from flowcsp.host.machine import available_cores
 from flowcsp.kernels.jit.cache import cache_folder
-from flowcsp.machine import available_cores
 
 
 @click.command()

@@ -16,14 +16,14 @@ from flowcsp.cli.reports import short
 from flowcsp.cli.terminal import LIMIT, say
 from flowcsp.cli.watchdog import OUT_OF_TIME, Watchdog, pass_watchdog
 from flowcsp.errors import BudgetError, OptionError
+from flowcsp.host.text import printable
 from flowcsp.model.problem import Problem
 from flowcsp.runtime.collecting import seconds_in
 from flowcsp.runtime.sync import on_daemon_thread
-from flowcsp.text import printable
 
 if TYPE_CHECKING:
-    from flowcsp.explain.breakdown import Breakdown, Explanation, Term
-    from flowcsp.explain.quickxplain import Conflict
+    from flowcsp.questions.explain.breakdown import Breakdown, Explanation, Term
+    from flowcsp.questions.explain.quickxplain import Conflict
 
 
 @click.command()
@@ -63,8 +63,8 @@ def _answer(
     def seconds_left() -> float:
         return max(0.0, deadline - time.monotonic())
 
-    from flowcsp.explain import conflict
-    from flowcsp.explain import why as explain
+    from flowcsp.questions.explain import conflict
+    from flowcsp.questions.explain import why as explain
 
     result = api.solve(problem, rank, time_limit=seconds_left(), **options)
     options.pop("over", None)

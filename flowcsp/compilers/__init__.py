@@ -4,14 +4,14 @@ import math
 import pkgutil
 from dataclasses import replace
 
-from flowcsp.collector import collector_paused
 from flowcsp.compilers.passes.fusion import fuse
-from flowcsp.compilers.passes.replanning import compile_diverse
+from flowcsp.compilers.questions.distance import compile_diverse
 from flowcsp.compilers.registry import METHODS, method_for
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.protocol import Round
 from flowcsp.graph.specs.portfolio import Portfolio
-from flowcsp.libraries import is_usable
+from flowcsp.host.collector import collector_paused
+from flowcsp.host.libraries import is_usable
 from flowcsp.model.network import Network, lower
 from flowcsp.model.problem import Problem
 from flowcsp.options import Options
@@ -48,7 +48,7 @@ def _compile_question(problem: Problem, options: Options, compiler: str) -> Grap
         network = lower(problem, None if options.over is None else problem.scope_of(options.over))
         network = network if options.minimal else decomposed(network, options)
     with options.timed(f"compile {options.method}"):
-        return finished(pkgutil.resolve_name(f"{__name__}.{compiler}")(network, options), options)
+        return finished(pkgutil.resolve_name(f"{__name__}.questions.{compiler}")(network, options), options)
 
 
 def compile_engine(name: str, source: Reduced | Network, options: Options, round: Round) -> Graph | None:

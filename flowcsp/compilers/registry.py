@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 from flowcsp.compilers.engine import Engine
 from flowcsp.errors import OptionError
 from flowcsp.graph.graph import Graph
-from flowcsp.libraries import require
+from flowcsp.host.libraries import require
 from flowcsp.model.network import Network
 from flowcsp.model.variables import sample
 from flowcsp.options import Keywords, Options

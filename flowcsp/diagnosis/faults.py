@@ -15,9 +15,9 @@ from typing import Unpack
 import numpy as np
 
 from flowcsp import api
-from flowcsp.collector import collector_paused
 from flowcsp.diagnosis.circuits import LOGIC, Circuit, Gate, Logic
 from flowcsp.errors import ModelError, OptionError
+from flowcsp.host.collector import collector_paused
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.problem import Problem
 from flowcsp.model.relations import Dense

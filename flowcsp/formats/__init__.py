@@ -11,11 +11,11 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from flowcsp.collector import collector_paused
 from flowcsp.errors import FormatError, ModelError, OptionError
 from flowcsp.formats.common.archives import COMPRESSIONS, MOST_BYTES, original, uncompressed, zip_members
 from flowcsp.formats.common.source import Source, read_source
 from flowcsp.formats.common.spaces import with_plain_spaces
+from flowcsp.host.collector import collector_paused
 from flowcsp.model.problem import Problem
 
 __all__ = ["READERS", "WRITERS", "load", "save", "sibling_evidence"]

@@ -12,8 +12,8 @@ from flowcsp.graph.graph import Graph, Operator
 from flowcsp.graph.specs.ranking import AnyKRank
 from flowcsp.graph.specs.relational import DenseCombine, PartitionCombine
 from flowcsp.graph.specs.search import BeamProject, BtdSearch, MiniBucketElimination, SbbtdSearch
+from flowcsp.host.text import printable
 from flowcsp.model.network import Network
-from flowcsp.text import printable
 
 COLUMNS = 24
 """The variables of a scope that are shown."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from flowcsp.errors import OptionError
 from flowcsp.graph.specs.base import Spec
+from flowcsp.host.text import figure, printable, size_of
 from flowcsp.model.network import Network
 from flowcsp.model.relations import Scope
-from flowcsp.text import figure, printable, size_of
 from flowcsp.tuning import DEFAULT, Tuning
 
 OPERATOR_BYTES = 1200

@@ -19,10 +19,10 @@ import numpy as np
 
 from flowcsp.errors import BudgetError, FormatError, OptionError
 from flowcsp.graph.graph import Graph
+from flowcsp.host.text import size_of
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.network import Network
 from flowcsp.model.semirings import Semiring, SemiringCost
-from flowcsp.text import size_of
 
 VERSION = 3
 INLINE_BYTES = 1 << 14

@@ -14,6 +14,7 @@ from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.protocol import Block, Reply, Request, Round
 from flowcsp.graph.specs.portfolio import Subplan
+from flowcsp.host.text import size_of
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.kernels.dense import tables
 from flowcsp.kernels.jit import is_loaded, is_warm, load, prepare
@@ -23,7 +24,6 @@ from flowcsp.model.relations import Dense, Scope
 from flowcsp.operators.threads import abandonable
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.structure.limits import Checkpoint
-from flowcsp.text import size_of
 
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")

@@ -7,9 +7,9 @@ grid. Any shift keeps every total, so no proof rests on the solver's tolerances.
 
 import numpy as np
 
+from flowcsp.host.libraries import is_usable
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.flat import FlatNetwork
-from flowcsp.libraries import is_usable
 from flowcsp.model.flattening import incidence_of, starts_of
 from flowcsp.model.scoring import Scorer
 from flowcsp.presolve.nogoods import Nogoods, nogoods_of, tables_by_shape

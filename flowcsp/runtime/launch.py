@@ -11,6 +11,7 @@ from flowcsp.errors import BudgetError
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.protocol import Reply, Request, Round
 from flowcsp.graph.specs.portfolio import Subplan
+from flowcsp.host.text import figure, size_of
 from flowcsp.model.network import Network
 from flowcsp.model.problem import Problem
 from flowcsp.operators.context import Context
@@ -18,7 +19,6 @@ from flowcsp.options import Options
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.runtime.actors import LocalExecutor
 from flowcsp.runtime.hooks import RunHooks
-from flowcsp.text import figure, size_of
 
 
 class Executor(Protocol):

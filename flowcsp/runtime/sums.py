@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from flowcsp.compilers import finished
-from flowcsp.compilers.sums import check_summable, compile_marginals, compile_total
+from flowcsp.compilers.questions.sums import check_summable, compile_marginals, compile_total
 from flowcsp.errors import BudgetError, ImpossibleEvidence
 from flowcsp.graph.graph import Graph
 from flowcsp.model.network import Network, lower

@@ -11,13 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from flowcsp.host.text import figure
 from flowcsp.model.network import Network
 from flowcsp.model.relations import Scope, Sparse
 from flowcsp.structure.decompose import Decomposition, elimination_order
 from flowcsp.structure.limits import Limits, check_fits
 from flowcsp.structure.orderings import neighbours_of
 from flowcsp.structure.tree import bucket_tree
-from flowcsp.text import figure
 
 
 def order_ending_with(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeAlias
 
 from flowcsp.errors import BudgetError
-from flowcsp.text import size_of
+from flowcsp.host.text import size_of
 from flowcsp.tuning import Tuning
 
 Checkpoint: TypeAlias = Callable[[], object]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from flowcsp.graph import events
 from flowcsp.graph.describe import scope_text
 from flowcsp.graph.events import CALLER, Event, Figure, Planned
-from flowcsp.text import figure
+from flowcsp.host.text import figure
 from flowcsp.tracing.profile import Profile
 from flowcsp.tracing.reading import in_order
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from flowcsp.graph.describe import as_float, cluster_of
 from flowcsp.graph.events import NO_CLUSTER, Cluster, Conflicts
+from flowcsp.host.text import printable
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.flat import FlatNetwork
 from flowcsp.model.network import Network
 from flowcsp.model.relations import Scope
 from flowcsp.presolve.reduced import Reduced
-from flowcsp.text import printable
 
 MOST_NAMED = 32
 """The constraints, and the variables, that one event lists."""

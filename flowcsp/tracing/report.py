@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from flowcsp.graph.events import CALLER, Part
-from flowcsp.text import size_of
+from flowcsp.host.text import size_of
 from flowcsp.tracing.formatting import amount, counted, duration, in_full, outcome, percent
 from flowcsp.tracing.profile import GraphProfile, OperatorStats, Profile
 from flowcsp.tracing.summary import Table, summary

@@ -13,9 +13,9 @@ from flowcsp.graph.describe import COLUMNS
 from flowcsp.graph.events import CALLER
 from flowcsp.graph.protocol import Advance, BeamLookup, Channel, Lookup, Matches, Next, Reduce, Reply, Request
 from flowcsp.graph.specs.search import HybridBestFirst
+from flowcsp.host.text import printable
 from flowcsp.operators.base import RunningOperator
 from flowcsp.presolve.reduced import Reduced
-from flowcsp.text import printable
 from flowcsp.tracing import hardness
 from flowcsp.tracing.journal import AT_WORK, Party
 

@@ -10,11 +10,11 @@ from flowcsp.graph.events import Figure, Sample
 from flowcsp.graph.graph import Graph, Operator
 from flowcsp.graph.protocol import BeamLookup, BeamMatches, Block, Lookup, Matches, Product, Progress
 from flowcsp.graph.specs.search import BeamProject, MiniBucketElimination
+from flowcsp.host.text import printable
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.kernels.arrays.rows import Rows
 from flowcsp.kernels.beam.state import fields_of
 from flowcsp.model.relations import Dense, Scope
-from flowcsp.text import printable
 
 POSITIONS = 48
 """What the sample of a reply may hold in all, where its first tuples are not its best."""

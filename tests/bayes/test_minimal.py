@@ -12,7 +12,7 @@ from brute import SEMIRINGS, Case, close, random_case
 import flowcsp
 from flowcsp import ModelError, OptionError
 from flowcsp.diagnosis import adder, broken, diagnose, multiplier
-from flowcsp.operators.sat import minimal as on_clauses
+from flowcsp.operators.questions import minimal_cores as on_clauses
 
 
 def minimal_among(keys, normal):

@@ -25,8 +25,8 @@ def sums_by(case, over):
 
 @pytest.mark.parametrize("seed", range(150))
 def test_sums_agree_with_brute_force(seed, monkeypatch):
-    monkeypatch.setattr("flowcsp.compilers.sums.MERGED_CELLS", [1, 6, 2048, 1][seed % 4])
-    monkeypatch.setattr("flowcsp.compilers.sums.MOST_CHILDREN", [2, 8][seed // 4 % 2])
+    monkeypatch.setattr("flowcsp.compilers.questions.sums.MERGED_CELLS", [1, 6, 2048, 1][seed % 4])
+    monkeypatch.setattr("flowcsp.compilers.questions.sums.MOST_CHILDREN", [2, 8][seed // 4 % 2])
     case, rng = random_case(seed, "probabilistic", 8), random.Random(seed)
     over = rng.sample(list(case.domains), rng.randint(0, len(case.domains)))
     sums, options = (

@@ -9,7 +9,7 @@ import pytest
 from brute import SEMIRINGS, assert_ranked, close, random_case
 
 import flowcsp
-from flowcsp.queries import choosing, planning
+from flowcsp.questions.prepared import choosing, planning
 
 
 def ask_at_random(seed, semiring, **options):

@@ -9,19 +9,13 @@ import numpy as np
 import pytest
 import trio
 from brute import assert_ranked
-from flowcsp.presolve.linear import encodings
 from stated import random_plan
 
 import flowcsp
 from benchmarks import plan_models
-from flowcsp.compilers import chains, cp_sat
 from flowcsp.graph.packing import pack, unpack
+from flowcsp.model.linear import builder
 from flowcsp.operators.linear import enumeration, relaxation
-
-
-@pytest.fixture
-def plain_install(monkeypatch):
-    monkeypatch.setattr(cp_sat, "is_installed", lambda: False)
 
 
 def costs_of(result):
@@ -75,11 +69,11 @@ def test_a_planted_assignment(method):
     assert list(result[0].indices) == jobs
 
 
-def test_counting_proves_a_roster_and_a_pigeonhole_infeasible(plain_install):
+def test_counting_proves_a_roster_and_a_pigeonhole_infeasible():
     pigeons = flowcsp.Problem("boolean")
     pigeons.all_different([pigeons.add_variable(f"p{number}", range(30)) for number in range(31)])
     for problem in (plan_models.tight_roster(0).problem(), pigeons):
-        result = flowcsp.solve(problem)
+        result = flowcsp.solve(problem, method="lp")
         assert (result.status, result.stats["nodes"]) == ("infeasible", 1)
 
 
@@ -88,33 +82,6 @@ def test_an_odd_sum_of_even_amounts_needs_no_search():
     terms = {problem.add_variable(f"x{number}", [0, 1]): 2 * number + 2 for number in range(60)}
     problem.add_sum(terms, at_least=999, at_most=999)
     assert flowcsp.solve(problem, method="lp").status == "infeasible"
-
-
-@pytest.mark.parametrize("installed", [False, True])
-@pytest.mark.parametrize("work", [0, 1e-3, 1e-2])
-def test_a_handover_at_any_time_keeps_the_ranking(work, installed, monkeypatch):
-    for name, value in {
-        "QUICK": -1,
-        "LEAST_SHARE": 0,
-        "AFFORDABLE": -1 if installed else math.inf,
-        "BEFORE_CP_SAT": work,
-    }.items():
-        monkeypatch.setattr(chains, name, value)
-    monkeypatch.setattr(chains, "chain_work", lambda network, options: work / chains.SHARE)
-    methods = set()
-    for seed in range(10):
-        case, over = random_plan(seed, "weighted", most_variables=6), ["x0", "x2"] if seed % 3 == 0 else None
-        assert_ranked(case, result := flowcsp.solve(case.problem, 15, over=over), 15, over)
-        methods.add(result.stats["method"])
-    assert work or ("cp-sat" if installed else "cte") in methods
-
-
-def test_the_search_goes_on_if_the_chains_do_not_fit(monkeypatch):
-    monkeypatch.setattr(chains, "SHARE", 0)
-    monkeypatch.setattr(chains, "LEAST_SHARE", 0)
-    plan = plan_models.knapsack(0, 40)
-    result = flowcsp.solve(plan.problem(), 3, memory="3M")
-    assert (costs_of(result), result.stats["method"]) == (best_packings(plan, 3), "auto")
 
 
 @pytest.mark.parametrize("fault", ["noise", "no answer", "short calls", "flows", "few at once"])
@@ -137,7 +104,7 @@ def test_no_answer_rests_on_the_simplex_solver(fault, monkeypatch):
         monkeypatch.setattr(relaxation, "FEWEST_ITERATIONS", 1)
     monkeypatch.setattr(enumeration, "SIZES", (2, 6) if fault in ("few at once", "noise") else ())
     if fault == "flows":
-        monkeypatch.setattr(encodings, "LARGEST_ROW", 0)
+        monkeypatch.setattr(builder, "LARGEST_ROW", 0)
     for seed, semiring in itertools.product(
         range(2 if fault == "no answer" else 5), ["weighted", "probabilistic", "negative, bounded"]
     ):
@@ -181,11 +148,6 @@ def test_the_open_nodes_count_against_the_budget():
     result = flowcsp.solve(market_split(), method="lp", memory="600K")
     assert (result.status, result[0].proved) == ("limit", False)
     assert "memory budget" in result.reason
-
-
-def test_cp_sat_says_how_to_get_it(plain_install):
-    with pytest.raises(flowcsp.OptionError, match=r"flowcsp\[cp-sat\]"):
-        flowcsp.solve(market_split(), method="cp-sat")
 
 
 @pytest.mark.parametrize("distance", [None, 4])

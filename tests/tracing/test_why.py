@@ -10,8 +10,8 @@ from traced import run
 import flowcsp
 from examples import full_adder
 from flowcsp import conflict, why
-from flowcsp.explain.quickxplain import find_conflict
 from flowcsp.formats import save
+from flowcsp.questions.explain.quickxplain import find_conflict
 
 
 def plans():

@@ -26,6 +26,7 @@ from flowcsp.formats.cost_networks.cfn_tables import Function, KeywordFunction, 
 from flowcsp.formats.cost_networks.keywords import read_function
 from flowcsp.formats.cost_networks.keywords.parameters import CfnParameters
 from flowcsp.formats.cost_networks.keywords.target import Room, Target
+from flowcsp.host.text import figure
 from flowcsp.kernels.arrays.algebra import Array, Cost
 from flowcsp.kernels.arrays.tuples import position_type
 from flowcsp.model.globals.base import Constraint
@@ -34,7 +35,6 @@ from flowcsp.model.problem import Problem
 from flowcsp.model.relations import Scope
 from flowcsp.model.semirings import Additive, Utility, Weighted
 from flowcsp.model.variables import sample
-from flowcsp.text import figure
 
 _MUST_BE = re.compile(rf"\s*([<>])\s*([-+]?[0-9]{{1,{MOST_DIGITS}}})(?:\.([0-9]{{0,{MOST_PLACES}}}))?\s*")
 

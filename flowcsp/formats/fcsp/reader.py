@@ -20,6 +20,7 @@ from flowcsp.formats.common.sparse_tables import add_shared, shaped
 from flowcsp.formats.fcsp.kinds import constraint_from
 from flowcsp.formats.fcsp.strict_json import check_keys, parse, typed
 from flowcsp.formats.fcsp.values import costs_from, label_from, number_from
+from flowcsp.host.text import figure
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.tuples import codes_of, position_type
 from flowcsp.model.pareto import Pareto
@@ -27,7 +28,6 @@ from flowcsp.model.problem import Problem
 from flowcsp.model.relations import Sparse
 from flowcsp.model.semirings import BUILT_IN, Semiring
 from flowcsp.model.variables import sample
-from flowcsp.text import figure
 
 VERSION = 3
 

@@ -9,10 +9,10 @@ from flowcsp.errors import ModelError
 from flowcsp.formats.common.domains import MOST_CELLS
 from flowcsp.formats.common.sparse_tables import flat_costs
 from flowcsp.formats.writers.tables import WholeCosts, note_lost_names, notice, with_evidence
+from flowcsp.host.text import figure
 from flowcsp.kernels.arrays.algebra import Cost
 from flowcsp.model.problem import Problem
 from flowcsp.model.semirings import Probabilistic
-from flowcsp.text import figure
 
 FLOAT_RANGE = 700
 """exp(-c) is a float with all its digits for costs up to this size."""

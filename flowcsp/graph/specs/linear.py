@@ -32,7 +32,7 @@ class Selection(Spec):
 
 @dataclass(frozen=True)
 class Diverse(Spec):
-    kind, form, module = "diverse", "stream", "flowcsp.operators.ranking.diverse"
+    kind, form, module = "diverse", "stream", "flowcsp.operators.questions.distance"
     distance: int
     settings: Mapping[str, Any]
     """The options that each solve is compiled with."""

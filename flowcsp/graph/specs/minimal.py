@@ -13,7 +13,7 @@ from flowcsp.kernels.arrays.flat import FlatNetwork
 class MinimalRank(Spec):
     """It adds a graph to the run for each problem that it has to solve."""
 
-    kind, form, module = "rank", "minimal", "flowcsp.operators.ranking.minimal"
+    kind, form, module = "rank", "minimal", "flowcsp.operators.questions.minimal"
     normal: Mapping[int, int]
     """The position of the normal value, for each ranked variable that is not fixed."""
     settings: Mapping[str, Any]
@@ -22,7 +22,7 @@ class MinimalRank(Spec):
 
 @dataclass(frozen=True)
 class MinimalCores(Spec):
-    kind, form, module = "search", "minimal", "flowcsp.operators.sat.minimal"
+    kind, form, module = "search", "minimal", "flowcsp.operators.questions.minimal_cores"
     flat: FlatNetwork
     """Normalised, with a variable for each one of the scope. Only ranked variables have finite costs."""
     normal: Array

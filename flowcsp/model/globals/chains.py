@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcsp.errors import BudgetError
+from flowcsp.host.text import size_of
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.tuples import position_type
 from flowcsp.model.globals.all_different import AllDifferent
 from flowcsp.model.globals.base import CELL_COPIES, ZERO, Global, Sequential, Spend
 from flowcsp.model.relations import Dense, Relation, Sparse
-from flowcsp.text import size_of
 
 ROWS_AT_ONCE = 1 << 16
 

@@ -161,9 +161,10 @@ class Search:
         task, solver, search = self.task, self._solver, self
         width = int(self._model.program.starts[-1])
 
-        class Listener(helper.SolutionCallback):  # type: ignore[misc]
+        class Listener(helper.SolutionCallback):
             def OnSolutionCallback(self) -> None:
-                search.found.append(np.fromiter(self.Response().solution, np.int8, width))
+                values = self.Response().solution  # type: ignore[no-untyped-call]
+                search.found.append(np.fromiter(values, np.int8, width))
                 if len(search.found) == task.most:
                     self.StopSearch()
 
@@ -180,7 +181,7 @@ class Search:
             solver.add_solution_callback(listener)
             if not task.most and len(self._model.priced):
                 solver.add_best_bound_callback(self._bounded)
-            response = solver.solve(self._proto())
+            response = solver.solve(self._proto())  # type: ignore[no-untyped-call]
             solver.clear_solution_callback(listener)
             self._take(response)
         except Exception as error:

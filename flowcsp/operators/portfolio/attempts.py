@@ -146,6 +146,8 @@ class Attempts:
         return self._channels[engine], request
 
     def _merge(self, running: Running, progress: Progress, wanted: int, leads: bool) -> None:
+        if progress.lower_bound >= self._context.network.scorer.beyond:
+            progress = progress._replace(lower_bound=math.inf)
         self._check(running, progress)
         before = self._pool.incumbent
         self._pool.merge(progress, wanted)

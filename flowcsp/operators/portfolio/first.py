@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from flowcsp.graph.protocol import Advance, Progress
+from flowcsp.host.libraries import is_usable
 from flowcsp.kernels.arrays.algebra import Array
-from flowcsp.libraries import is_usable
 from flowcsp.model.flattening import flatten_shared
 from flowcsp.operators.base import RunningOperator
 

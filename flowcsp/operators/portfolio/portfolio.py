@@ -121,6 +121,7 @@ class Portfolio(RunningOperator):
         while self._goes_on():
             if self.failure:
                 raise self.failure
+            await self.context.pause()
             try:
                 outcome = await self._take_step(self.step)
             except BudgetError as error:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flowcsp.host.libraries import is_usable
 from flowcsp.kernels.arrays.algebra import Array
-from flowcsp.libraries import is_usable
 from flowcsp.model.globals.base import PENALTY, Global
 from flowcsp.model.globals.sums import Sum
 

@@ -18,8 +18,8 @@ from flowcsp.options import Options
 from flowcsp.presolve.decomposition import decomposed
 from flowcsp.presolve.guard import check_flat
 from flowcsp.presolve.tabulate import tabulate
-from flowcsp.queries.evidence import EliminatedBinding, Evidence, EvidenceBinding, UnaryBinding
-from flowcsp.queries.message_cache import Dependencies
+from flowcsp.questions.prepared.evidence import EliminatedBinding, Evidence, EvidenceBinding, UnaryBinding
+from flowcsp.questions.prepared.message_cache import Dependencies
 from flowcsp.structure.decompose import elimination_order
 from flowcsp.structure.order_search import buckets_along
 from flowcsp.structure.tree import Tree

@@ -6,10 +6,10 @@ from typing import Unpack, cast
 
 from flowcsp.api import check_kind, solve
 from flowcsp.errors import BudgetError, ModelError
-from flowcsp.explain.breakdown import Explanation, breakdown
-from flowcsp.explain.quickxplain import Conflict, find_conflict
 from flowcsp.model.problem import Problem
 from flowcsp.options import Keywords
+from flowcsp.questions.explain.breakdown import Explanation, breakdown
+from flowcsp.questions.explain.quickxplain import Conflict, find_conflict
 from flowcsp.runtime.collecting import seconds_in
 from flowcsp.runtime.results import Result, Solution
 

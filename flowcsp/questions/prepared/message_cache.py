@@ -10,7 +10,7 @@ from flowcsp.graph.specs.ranking import AnyKRank, LawlerRank
 from flowcsp.graph.specs.relational import CachedScan, DenseProject, Scan
 from flowcsp.operators.context import Context
 from flowcsp.options import Options
-from flowcsp.queries.evidence import Evidence, EvidenceBinding
+from flowcsp.questions.prepared.evidence import Evidence, EvidenceBinding
 from flowcsp.runtime.actors import LocalExecutor
 
 FEW_OPERATORS = 500

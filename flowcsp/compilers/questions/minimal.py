@@ -18,7 +18,7 @@ from flowcsp.errors import BudgetError, ModelError, OptionError
 from flowcsp.graph.builder import Builder
 from flowcsp.graph.graph import Graph
 from flowcsp.graph.specs.minimal import MinimalCores, MinimalRank
-from flowcsp.libraries import is_usable
+from flowcsp.host.libraries import is_usable
 from flowcsp.model.flattening import flatten, only_free, working_bytes
 from flowcsp.model.network import Network
 from flowcsp.model.witnesses import Witnesses

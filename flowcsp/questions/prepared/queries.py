@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any, Unpack, cast
 
 from flowcsp import api
+from flowcsp.compilers.questions.sums import check_summable
 from flowcsp.compilers.registry import method_for
-from flowcsp.compilers.sums import check_summable
 from flowcsp.errors import BudgetError, OptionError
 from flowcsp.graph.graph import Graph
 from flowcsp.model.likelihoods import Likelihood
@@ -16,10 +16,10 @@ from flowcsp.model.network import lower
 from flowcsp.model.problem import Names, Problem
 from flowcsp.operators.threads import abandonable
 from flowcsp.options import Keywords, options_from
-from flowcsp.queries.choosing import quickest_plan
-from flowcsp.queries.evidence import Evidence
-from flowcsp.queries.message_cache import Dependencies, MessageCache, cache_messages
-from flowcsp.queries.planning import plan
+from flowcsp.questions.prepared.choosing import quickest_plan
+from flowcsp.questions.prepared.evidence import Evidence
+from flowcsp.questions.prepared.message_cache import Dependencies, MessageCache, cache_messages
+from flowcsp.questions.prepared.planning import plan
 from flowcsp.runtime.collecting import collect
 from flowcsp.runtime.results import Result
 from flowcsp.runtime.solutions import Solutions

@@ -7,8 +7,8 @@ they take less work than any fresh solve must.
 
 from collections.abc import Collection, Sequence
 
-from flowcsp.queries.evidence import Evidence
-from flowcsp.queries.message_cache import MessageCache
+from flowcsp.questions.prepared.evidence import Evidence
+from flowcsp.questions.prepared.message_cache import MessageCache
 from flowcsp.structure.decompose import OBJECT_SLOWNESS
 
 FIXED_CELLS = 1 << 19

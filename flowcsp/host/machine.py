@@ -5,7 +5,7 @@ import os
 
 import psutil
 
-from flowcsp import cgroups
+from flowcsp.host import cgroups
 
 
 def available_cores() -> int:

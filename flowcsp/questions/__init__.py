@@ -1,0 +1,1 @@
+"""Questions that are answered by several solves: prepared queries, `why` and `conflict`."""
