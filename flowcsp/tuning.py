@@ -31,6 +31,7 @@ class Tuning:
     """Cells, counted once for each region that their table is linked to."""
     cost_sat_propagations: float = _tuned(1e7, 1e2, 1e8)
     cost_clause_reads: float = _tuned(2e8, 1e2, 1e9)
+    cost_enumeration_steps: float = _tuned(3e8, 1e4, 1e9)
     cost_join_rows: float = _tuned(4e6, 1e2, 1e7)
 
     # Global constraints.
@@ -58,10 +59,16 @@ class Tuning:
     rows_isolated_from: int = _tuned(1 << 19, 1 << 19, 1 << 20)
     """The rows, columns and entries of a program whose solver runs in a process of its own."""
     lp_few_rows: int = _tuned(64, 0, 1000)
+    lp_root_steps: int = _tuned(1 << 24, 1, 1 << 24)
+    lp_node_steps: int = _tuned(1 << 18, 1, 1 << 20)
+    """With that few rows `lp` enumerates, for so many steps at a time at the root, and this many at a node."""
     cp_sat_joins_tables: Work = _tuned(2.0, 0.0, 4.0)
     """The round from which it runs beside the engines on tables."""
-    cp_sat_alone: Work = _tuned(0.3, 0.0, 1.0)
-    """A solve that takes longer on one thread starts again on several, with local search among them."""
+    cp_sat_alone: Work = _tuned(0.02, 0.0, 0.1)
+    cp_sat_apart: Work = _tuned(0.6, 0.0, 1.0)
+    """A solve that takes longer than that gets a rival. After this, they start again with local search."""
+    cp_sat_listing: Work = _tuned(0.05, 0.001, 0.1)
+    """The first time that a listing of solutions is given, before neighbourhoods are tried."""
     selection_patience: int = _tuned(8, 0, 64)
     """The solutions that may be dropped, beside those wanted, before the relaxation is made tighter."""
     selection_narrow_chain: int = _tuned(6, 0, 16)

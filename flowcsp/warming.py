@@ -69,6 +69,12 @@ def _clauses() -> None:
     _run(problem, "edac", NO_TABLES | {"cluster_cells": 1e3, "opening_very_wide": 0})
 
 
+def _rows() -> None:
+    problem = random_max_csp(6, 2, 0, 1)
+    problem.add_sum({variable.name: 3 for variable in problem.variables}, at_most=7)
+    _run(problem, "lp")
+
+
 def _sums() -> None:
     problem = Problem("probabilistic")
     names = [problem.add_variable(f"x{number}", range(4)) for number in range(8)]
@@ -94,6 +100,7 @@ DRILLS: dict[str, Callable[[], None]] = {
     "beam search": partial(_run, random_max_csp(24, 3, 60, 4), "bounded", NO_TABLES),
     "tables, orders and files": _tables,
     "sums": _sums,
+    "rows": _rows,
     "local search": partial(_methods, "sls"),
 }
 """The longest first."""

@@ -1,9 +1,12 @@
 """Ranking with CP-SAT, in far fewer solves than there are ranks.
 
-The first solve finds the optimum. For more solutions two searches run side by side, each with all that are
-known excluded. One minimises, and so raises the lower bound. The other lists solutions under a limit, which
-is the k-th best cost once so many are known. When either finds that nothing is left under that, all k are
-proved at once.
+The first solve finds the optimum. It starts with one strategy, whose ties repeat. If that is not quick the
+other races it, and then they start again as a team with local search.
+
+For more solutions two searches run side by side, each with all that are known excluded. One minimises, with
+the strategy that won, and so raises the lower bound. The other lists solutions under a limit, which is the
+k-th best cost once so many are known: in the whole program, or if that is slow, near a known solution. When
+either finds that nothing is left under the limit, all k are proved at once.
 
 No verdict is taken on trust: each solution is priced from the problem as stated, and must bear it out.
 """
@@ -11,7 +14,8 @@ No verdict is taken on trust: each solution is priced from the problem as stated
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +27,23 @@ from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.witnesses import fault
 from flowcsp.operators.base import RunningOperator
 from flowcsp.operators.context import Context
-from flowcsp.operators.linear.cp_sat_solver import Model, Search, Task, settings_for
+from flowcsp.operators.linear.cp_sat_solver import Model, Search, Task
+from flowcsp.operators.linear.cp_sat_tasks import (
+    STRATEGIES,
+    ReducedCosts,
+    as_literals,
+    neighbourhood,
+    team_of,
+)
 from flowcsp.operators.linear.units import Units
 from flowcsp.operators.portfolio.pool import pool_for, progress_from
 from flowcsp.operators.threads import abandonable
 
 REPORT_INTERVAL = 0.05
 """Seconds."""
+TEAM = "team"
+PATIENCE = 3
+"""In ranking, a solve gets a rival once it has taken so many times as long as the longest before it."""
 
 
 class CpSatSearch(RunningOperator):
@@ -43,11 +57,18 @@ class CpSatSearch(RunningOperator):
         chosen = context.network.chosen
         self.key = np.array([chosen is None or variable in chosen for variable in self.scope], dtype=bool)
         self.model: Model | None = None
-        self.minimising: Search | None = None
+        self.minimising: dict[str, Search] = {}
+        """By strategy."""
+        self.strategies = ["max_lp"]
+        """Those that a solve starts with."""
+        self.longest = 0.0
+        self.reduced: ReducedCosts | None = None
         self.listing: Search | None = None
         self.lists = True
         """False once listing has met only solutions that were known, as free auxiliary columns make it."""
-        self.threads = 1
+        self.patience, self.owed, self.share = context.tuning.cp_sat_listing, 0.0, 0.5
+        """Seconds for a whole listing, and for neighbourhoods before the next. Their share of the variables."""
+        self.random = np.random.default_rng(self.spec.seed)
         self.reach = 0.0
         """How far past the lower bound to list, while too few solutions are known."""
         self.advice: Array | None = None
@@ -74,17 +95,30 @@ class CpSatSearch(RunningOperator):
         return progress._replace(costs=self.units.as_costs(progress.costs), lower_bound=bound)
 
     def close(self) -> None:
-        for search in filter(None, (self.minimising, self.listing)):
-            search.stop()
-        self.minimising = self.listing = None
+        self._stop_minimising()
+        if self.listing:
+            self.listing.stop()
+        self.listing = None
+
+    def _stop_minimising(self) -> None:
+        while self.minimising:
+            self.minimising.popitem()[1].stop()
 
     async def _search(self, wanted: int) -> None:
-        self._start(wanted)
-        for search in filter(None, (self.minimising, self.listing)):
+        context, began = self.context, time.monotonic()
+        if self.pool.proved and self.reduced is None and self.longest > context.tuning.cp_sat_listing:
+            self.reduced = await context.plan(
+                ReducedCosts, self.spec.program, self.longest / 2, context.checkpoint
+            )
+        highest = min(self.units.beyond, self.pool.upper_bound(wanted)) - 1
+        self._minimise(highest)
+        if self.listing is None and self.lists and self.pool.proved and wanted > self.pool.proved + 1:
+            self._list(wanted, highest)
+        for search in filter(None, (*self.minimising.values(), self.listing)):
             search.renew(REPORT_INTERVAL)
-        began = time.monotonic()
-        with self.context.hooks.kernel("cp-sat"):
-            await abandonable(self.news.wait, REPORT_INTERVAL)
+        with context.hooks.kernel("cp-sat"):
+            young = min(search.age for search in self.minimising.values()) < REPORT_INTERVAL
+            await abandonable(self.news.wait, REPORT_INTERVAL / (4 if young else 1))
         self.work += time.monotonic() - began
         self._take_news(wanted)
 
@@ -99,44 +133,63 @@ class CpSatSearch(RunningOperator):
     def _raise(self, bound: float) -> None:
         self.pool.raise_lower_bound(math.inf if bound >= self.units.beyond else bound)
 
-    def _start(self, wanted: int) -> None:
-        """Start the searches that are not running."""
+    def _minimise(self, highest: float) -> None:
+        """Start a solve if none is running, or give a slow one more strategies."""
+        tuning, threads, running = self.context.tuning, self.context.threads, self.minimising
+        age = max([search.age for search in running.values()], default=0.0)
+        if not running:
+            for name in self.strategies:
+                self._start(name, STRATEGIES[name], highest)
+        elif TEAM in running or threads == 1 or age <= max(tuning.cp_sat_alone, PATIENCE * self.longest):
+            return
+        elif age > tuning.cp_sat_apart and not self.pool.proved:
+            leads = len(running) > 1 and running["max_lp"].bound > running["core"].bound
+            self.strategies = ["max_lp"] if leads else list(STRATEGIES)
+            self._stop_minimising()
+            self._start(TEAM, team_of(self.strategies, threads), math.inf)
+        else:
+            for name in STRATEGIES.keys() - running.keys():
+                self._start(name, STRATEGIES[name], highest)
+
+    def _start(self, name: str, settings: Mapping[str, Any], highest: float) -> None:
+        """A team gets no upper limit, since its neighbourhood search complains aloud of passing one."""
         assert self.model
-        context, pool, (rows, costs, bound) = self.context, self.pool, self.pool.known()
-        if (
-            (slow := self.minimising)
-            and self.threads == 1 < context.threads
-            and slow.age > context.tuning.cp_sat_alone
-        ):
-            slow.stop()
-            self.minimising, self.threads = None, context.threads
-        highest = min(self.units.beyond, pool.upper_bound(wanted)) - 1
-        if self.minimising is None:
-            settings = settings_for(self.threads, self.spec.seed)
-            if pool.proved or not len(costs):
-                task = Task(bound, highest, self._excluding(rows), self._hint(rows), settings)
-            else:  # With the incumbent allowed, its neighbourhoods can be searched.
-                task = Task(bound, costs[0], [], self._hint(rows), settings, reached=costs[0])
-            self.minimising = Search(self.model, task, self.news)
-        if self.listing is None and self.lists and pool.proved and wanted > pool.proved + 1:
-            highest = highest if pool.upper_bound(wanted) < math.inf else min(highest, bound + self.reach)
-            count = wanted - pool.proved if highest <= bound else 2 * wanted + 16
-            task = Task(
-                bound,
-                highest,
-                self._excluding(rows),
-                self._hint(rows),
-                settings_for(1, self.spec.seed),
-                count,
-            )
-            self.listing = Search(self.model, task, self.news)
+        (rows, costs, bound), settings = (
+            self.pool.known(),
+            {**settings, "random_seed": self.spec.seed % 2**31},
+        )
+        if self.pool.proved or not len(costs):
+            fixed = self.reduced.fixed(highest) if self.reduced else ()
+            task = Task(bound, highest, self._excluding(rows), self._hint(rows), settings, fixed=fixed)
+        else:  # With the incumbent allowed, its neighbourhoods can be searched.
+            highest = highest if name == TEAM else costs[0]
+            task = Task(bound, highest, [], self._hint(rows), settings, reached=costs[0])
+        self.minimising[name] = Search(self.model, task, self.news)
+
+    def _list(self, wanted: int, highest: float) -> None:
+        assert self.model
+        program, pool, (rows, _, bound) = self.spec.program, self.pool, self.pool.known()
+        highest = highest if pool.upper_bound(wanted) < math.inf else min(highest, bound + self.reach)
+        count = wanted - pool.proved if highest <= bound else 2 * wanted + 16
+        fixed, near = self.reduced.fixed(highest) if self.reduced else [], self.owed > 0
+        if near:
+            literals = as_literals(*program.literals(rows[self.random.integers(min(len(rows), wanted))]))
+            fixed += literals[~neighbourhood(program, self.share, self.random)].tolist()
+        settings = {
+            "linearization_level": 0 if self.strategies == ["core"] else 2,
+            "cp_model_probing_level": 0,
+        }
+        settings["max_time_in_seconds"] = max(self.patience, self.longest / 4)
+        task = Task(
+            bound, highest, self._excluding(rows), self._hint(rows), settings, count, math.inf, fixed, near
+        )
+        self.listing = Search(self.model, task, self.news)
 
     def _excluding(self, rows: Array) -> list[list[int]]:
         """A solution that is not proved may have a better completion, so all of its variables count."""
         clauses = []
         for rank, row in enumerate(rows):
-            columns, values = self.spec.program.literals(row)
-            differing = np.where(values == 1, ~columns, columns)
+            differing = ~as_literals(*self.spec.program.literals(row))
             clauses.append((differing[self.key] if rank < self.pool.proved else differing).tolist())
         return clauses
 
@@ -153,13 +206,32 @@ class CpSatSearch(RunningOperator):
         return given, hinted[given]
 
     def _take_news(self, wanted: int) -> None:
-        if self.minimising and self._merge(self.minimising):
-            self.minimising = None
+        ended = [(name, search) for name, search in self.minimising.items() if self._merge(search)]
+        for name, search in ended[:1]:
+            if search.optimal or search.bound == math.inf:
+                self.longest = max(self.longest, search.age)
+                self.strategies = self.strategies if name == TEAM else [name]
+            self._stop_minimising()
         if (listing := self.listing) and self._merge(listing):
-            self.listing, self.lists = None, listing.fresh > 0 or len(listing.found) < listing.task.most
-            if listing.bound == math.inf:
-                costs = np.abs(self.spec.program.costs)
-                self.reach = max(4 * self.reach, float(np.median(costs[costs > 0])) if costs.any() else 1.0)
+            self.listing = None
+            self._judge(listing)
+        # A solve whose limit has fallen far is quicker begun again, but only so often.
+        highest = self.pool.upper_bound(wanted) - 1
+        if self.pool.proved and any(s.task.highest == math.inf > highest for s in self.minimising.values()):
+            self._stop_minimising()
+
+    def _judge(self, listing: Search) -> None:
+        """Choose the next listing, from how this one went."""
+        complete, full = listing.bound == math.inf, len(listing.found) >= listing.task.most
+        self.lists = listing.fresh > 0 or not full
+        if listing.task.partial:
+            self.owed -= listing.age / (1 + 3 * bool(listing.fresh))
+            self.share = min(self.share * 1.2, 0.9) if complete else self.share if full else self.share / 1.3
+        elif not (complete or full):
+            self.owed, self.patience = 4 * listing.age, 2 * self.patience
+        if complete and (not listing.task.partial or (not listing.fresh and self.random.random() < 0.3)):
+            costs = np.abs(self.spec.program.costs)
+            self.reach = max(3 * self.reach, float(np.median(costs[costs > 0])) // 4 if costs.any() else 0, 1)
 
     def _merge(self, search: Search) -> bool:
         """Pool what it has found and shown so far. True if it has ended."""
@@ -171,12 +243,13 @@ class CpSatSearch(RunningOperator):
             units = self.units.of_rows(rows.reshape(len(found), len(self.scope)))
             if units.max() > search.task.highest or units.max() == math.inf:
                 raise fault("cp-sat gave a solution that breaks a constraint")
-            pool.add(rows, units)
+            pool.add(rows[units < self.units.beyond], units[units < self.units.beyond])
             search.taken, search.fresh = search.taken + len(found), search.fresh + pool.version - version
             search.least = min(search.least, units.min())
         best = min(search.least, search.task.reached)
         if not search.task.most and (bound > best or (optimal and bound != best)):
             raise fault(f"cp-sat claimed a bound of {bound} units, against a solution of {best}")
-        self._raise(min(bound, search.task.highest + 1))
+        if not search.task.partial:
+            self._raise(min(bound, search.task.highest + 1))
         self.context.progress.counts["nodes"] += search.branches * done
         return done

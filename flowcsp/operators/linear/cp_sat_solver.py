@@ -27,7 +27,7 @@ LEASE = 0.5
 """Seconds for which a search goes on after the last wait for it."""
 STOP_INTERVAL = 0.005
 """Seconds between requests to stop. One that comes before the search has begun may be lost."""
-COMMON = {"absolute_gap_limit": 0, "catch_sigint_signal": False}
+COMMON = {"absolute_gap_limit": 0, "catch_sigint_signal": False, "num_workers": 1}
 ROWS_AT_ONCE = 1 << 12
 
 
@@ -100,18 +100,10 @@ class Task(NamedTuple):
     most: int = 0
     reached: float = math.inf
     """The cost of a solution that it is known to have."""
-
-
-def settings_for(threads: int, seed: int) -> dict[str, Any]:
-    """One worker, whose ties repeat, has the full relaxation. Several add core-guided and local search."""
-    settings: dict[str, Any] = {"num_workers": 1, "linearization_level": 2, "random_seed": seed % 2**31}
-    if 1 < threads < 8:
-        settings |= {
-            "num_workers": max(threads, 3),
-            "num_full_subsolvers": 2,
-            "subsolvers": ("max_lp", "core"),
-        }
-    return settings | {"num_workers": threads} if threads >= 8 else settings
+    fixed: Sequence[int] = ()
+    """Literals that must hold."""
+    partial: bool = False
+    """Whether they may rule out a solution within the limits, so that it proves nothing."""
 
 
 class Search:
@@ -201,6 +193,8 @@ class Search:
             _fill(total, model.priced, model.program.costs[model.priced], task.lowest, task.highest)
         for clause in task.clauses:
             proto.constraints.add().bool_or.literals.extend(clause)
+        if task.fixed:
+            proto.constraints.add().bool_and.literals.extend(task.fixed)
         if task.hint:
             proto.solution_hint.vars.extend(task.hint[0].tolist())
             proto.solution_hint.values.extend(task.hint[1].tolist())

@@ -45,11 +45,17 @@ class Bound(NamedTuple):
     value: int
     reduced: Array
     shift: int
+    multipliers: Array
+    """The same for each unit that a row is from its lower side, or if negative its upper."""
 
     def least(self, extra: int = 0) -> int:
         """The least whole cost that is left possible, with `extra` added to the value."""
         value = self.value + extra
         return -(-value >> self.shift) if self.shift >= 0 else value << -self.shift
+
+    def extra_for(self, cost: int) -> int:
+        """The least extra that leaves no whole cost under this one possible."""
+        return ((cost - 1) << self.shift if self.shift >= 0 else (cost - 1) >> -self.shift) + 1 - self.value
 
     @property
     def estimate(self) -> float:
@@ -147,7 +153,7 @@ class Relaxation:
             )
         value = int(multipliers @ np.where(multipliers > 0, program.lowest, program.highest))
         value += int(reduced @ np.where(reduced > 0, self._lowers, self._uppers))
-        return Bound(value, reduced[: self._count], shift)
+        return Bound(value, reduced[: self._count], shift, multipliers)
 
 
 def _loaded(program: LinearProgram, cost_scale: float, row_scales: Array, widths: Array) -> Any:

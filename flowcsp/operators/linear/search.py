@@ -1,6 +1,7 @@
 """The operator that runs a `SearchTree` in short steps."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from flowcsp.graph.protocol import Advance, Block, Progress
 from flowcsp.graph.specs import linear as specs
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.operators.base import RunningOperator, progress_of
+from flowcsp.operators.linear.enumeration import Enumeration, can_enumerate
 from flowcsp.operators.linear.tree import SearchTree
 from flowcsp.operators.linear.units import Units
 from flowcsp.tuning import Work
@@ -24,7 +26,7 @@ class LinearSearch(RunningOperator):
 
     async def advance(self, request: Advance) -> Progress:
         context, units = self.context, Units(self.context.network, self.spec.program)
-        tree = self.tree = self.tree or await context.plan(self._new_tree, units)
+        tree = self.tree = self.tree or await context.plan(self._new_tree, units, await self._kernel())
         start, wanted = min(request.start, len(tree.proved)), request.start + request.count
         if len(tree.proved) <= start:
             context.charge(tree.bytes - self.held)
@@ -44,7 +46,14 @@ class LinearSearch(RunningOperator):
         if self.tree:
             self.tree.close()
 
-    def _new_tree(self, units: Units) -> SearchTree:
+    async def _kernel(self) -> Any:
+        """That of the enumeration, if the program suits it."""
+        context, program = self.context, self.spec.program
+        if not can_enumerate(program, context.tuning, context.budget - context.taken):
+            return None
+        return (await context.kernels("ranking.repairs", 1 << min(len(program.costs), 60))).search
+
+    def _new_tree(self, units: Units, kernel: Any) -> SearchTree:
         context, scorer, step = self.context, units.network.scorer, units.program.step
         chosen = units.network.chosen
         key = np.array([chosen is None or variable in chosen for variable in self.scope], dtype=bool)
@@ -53,4 +62,5 @@ class LinearSearch(RunningOperator):
             return float(units.of_rows(positions[None])[0])
 
         margin = int(scorer.tolerance / step)
-        return SearchTree(units.program, price, key, units.beyond, margin, context.budget - context.taken)
+        enumeration = kernel and Enumeration(units.program, context.tuning, kernel)
+        return SearchTree(units.program, price, key, units.beyond, margin, enumeration, context.tuning)

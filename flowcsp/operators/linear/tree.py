@@ -18,23 +18,26 @@ import numpy as np
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.linear.program import LinearProgram
 from flowcsp.model.witnesses import fault
-from flowcsp.operators.linear import enumeration
 from flowcsp.operators.linear.branching import NO_OTHER_VALUE, Pseudocosts, extras_of, score
+from flowcsp.operators.linear.enumeration import GROWTH, Enumeration
 from flowcsp.operators.linear.nodes import Found, Node
 from flowcsp.operators.linear.relaxation import Bound, Relaxation, Relaxed
+from flowcsp.tuning import Tuning
 
 FRACTION = 1e-6
 """A column this far from 0 and 1 is worth branching on."""
 NODES_A_DIVE = 64
 """Once a solution is known, one node in so many is followed down, in search of a better."""
 NODE_BYTES = 400
+SPARE, MOST_LISTED = 1000, 1 << 13
+"""One enumeration stops at so many solutions beyond twice those wanted, and at this many in any case."""
+PRICE_WORK, QUICK = 1e-4, 1e-3
 
 
 class SearchTree:
     """Solutions must differ in the `chosen` variables, and cost less than `cutoff`.
 
-    `price` gives an assignment's cost, or infinity. Costs within `margin` tie. Enumeration may take `room`
-    bytes.
+    `price` gives an assignment's cost, or infinity. Costs within `margin` tie.
     """
 
     def __init__(
@@ -44,18 +47,22 @@ class SearchTree:
         chosen: Array,
         cutoff: float,
         margin: int,
-        room: int,
+        enumeration: Enumeration | None,
+        tuning: Tuning,
     ) -> None:
         self.relaxation = Relaxation(program)
         self.proved: list[Found] = []
         self.pool: list[Found] = []
         """A heap of the solutions that are found and not yet proved."""
         self.nodes = 0
-        self._sizes = [size for size in enumeration.SIZES if size * enumeration.ASSIGNMENT_BYTES <= room]
+        self._enumeration, self._tuning = enumeration, tuning
+        self._met: set[bytes] = set()
+        """Every solution that has been pooled."""
         self._program, self._price, self._chosen, self._cutoff = program, price, chosen, cutoff
         self._margin, self._limit = margin, math.inf
         self._order, self._seen = itertools.count(0, -1), set[bytes]()
         least = sum((np.minimum(program.costs, 0) * program.uppers).tolist())
+        self._most = sum((np.maximum(program.costs, 0) * program.uppers).tolist())
         self._open = [] if program.contradictory else [Node(least, 1, None)]
         self._current: Node | None = None
         self._uppers = program.uppers[: program.starts[-1]].astype(np.int8)
@@ -74,7 +81,7 @@ class SearchTree:
     @property
     def bytes(self) -> int:
         basis = len(self._program.costs) + len(self._program.lowest)
-        found = (len(self.pool) + len(self.proved)) * (NODE_BYTES + 32 * len(self._chosen))
+        found = (len(self.pool) + len(self.proved)) * (NODE_BYTES + 40 * len(self._chosen))
         return len(self._open) * NODE_BYTES + min(self.nodes, len(self._open)) * basis + found
 
     @property
@@ -121,10 +128,9 @@ class SearchTree:
         self._enough = min(self._limit, heapq.nsmallest(lacking, self.pool)[-1].cost if known else math.inf)
 
     def _search(self) -> Generator[None, None, None]:
-        """It yields after each call of the solver, with every unlisted solution under some node."""
-        if self._sizes and enumeration.can_enumerate(self._program):
-            yield from self._enumerate()
-            yield
+        """It yields after each call of the solver. Each solution not yet met is under a node's bound."""
+        if self._enumeration:
+            yield from self._deepen(self._enumeration)
         for number in itertools.count():
             self._current = heapq.heappop(self._open)
             dives = not (self.pool or self.proved or self._limit < math.inf) or number % NODES_A_DIVE == 0
@@ -138,27 +144,50 @@ class SearchTree:
                     heapq.heappush(self._open, child)
                 yield
 
-    def _enumerate(self) -> Iterator[None]:
-        """List the cheapest solutions without branching. The root is left with a bound on the others."""
-        bound, _ = yield from self._solved(0 * self._uppers, self._uppers, math.inf)
+    def _deepen(self, enumeration: Enumeration) -> Iterator[None]:
+        """List ever further from the root's bound, without branching, until that takes too many steps."""
+        lowers, uppers, root = 0 * self._uppers, self._uppers, self._open[0]
+        bound, _ = yield from self._solved(lowers, uppers, math.inf)
         if bound is None:
             self._open.clear()
-            return
-        listing, root = enumeration.Enumeration(self._program, bound), self._open[0]
-        listed: float = bound.least()
-        for size in self._sizes:
-            complete, solutions = listing.round(size)
-            self.relaxation.work += size * enumeration.ASSIGNMENT_WORK
-            for cost, positions in solutions:
-                self._open = [root._replace(bound=max(listed, min(cost, complete)))]
-                if cost >= listed:
-                    self._keep(positions, bound)
-                    yield
-                if cost >= min(complete, self._cutoff):
-                    break
-            listed = max(listed, complete)
-            self._open = [root._replace(bound=listed)] if listed < self._cutoff else []
             yield
+            return
+        least: float = max(root.bound, bound.least())
+        costs, failures = np.abs(self._program.costs), 0
+        enumeration.reach = max(1.0, float(costs.mean()) / len(costs))
+        while failures < 2 and least < self._cutoff:
+            before, enough, work = least, self._enough, self.relaxation.work
+            enumeration.reach = max(enumeration.reach, least + 1 - bound.estimate)
+            least = self._listed(enumeration, bound, lowers, uppers, least, self._tuning.lp_root_steps)
+            failures += least == before and self._enough == enough
+            enumeration.reach *= GROWTH ** (4 if self.relaxation.work - work < QUICK else least > before)
+            self._open = [root._replace(bound=least)] if least < self._cutoff else []
+            yield
+
+    def _listed(
+        self, enumeration: Enumeration, bound: Bound, lowers: Array, uppers: Array, least: float, steps: int
+    ) -> float:
+        """Pool the node's solutions that are within reach. Gives a bound, from `least` on, on its others."""
+        useful = least < self._enough
+        furthest = min(self._cutoff, self._enough if useful else math.inf, self._most + 1)
+        if (target := min(math.ceil(bound.estimate + enumeration.reach), furthest)) <= least:
+            enumeration.reach *= GROWTH**0.125
+            return least
+        most = min(2 * self._wanted + SPARE, MOST_LISTED)
+        complete, solutions, work = enumeration.list(bound, lowers, uppers, target, most, steps)
+        self.relaxation.work += work
+        if complete <= least:
+            enumeration.reach = (target - bound.estimate) / GROWTH**2
+        elif target < furthest:
+            enumeration.reach *= GROWTH
+        for cost, positions in solutions:
+            if useful and cost >= self._enough:
+                complete = min(complete, cost)
+                break
+            if cost >= least and positions.tobytes() not in self._met:
+                self._keep(positions, bound)
+                self.relaxation.work += PRICE_WORK
+        return math.inf if complete > self._most else max(least, complete)
 
     def _keep(self, positions: Array, bound: Bound) -> float:
         """Pool an assignment if it is a solution. Gives its cost, or infinity."""
@@ -166,8 +195,11 @@ class SearchTree:
             return math.inf
         if cost < bound.least():
             raise fault(f"a linear bound of {bound.least()} units passed a solution of {cost}")
-        heapq.heappush(self.pool, Found(int(cost), next(self._order), positions))
-        self._count_found()
+        if (key := positions.tobytes()) not in self._met:
+            self._met.add(key)
+            heapq.heappush(self.pool, Found(int(cost), next(self._order), positions))
+            if cost < self._enough:
+                self._count_found()
         return cost
 
     def _solved(self, lowers: Array, uppers: Array, enough: float) -> Generator[None, None, Relaxed]:
@@ -198,6 +230,10 @@ class SearchTree:
             columns = (free & (abs(values - 0.5) < 0.5 - FRACTION)).nonzero()[0]
             fractional = dict(zip(columns.tolist(), values[columns].tolist(), strict=True))
         least = max(node.bound, bound.least())
+        if enumeration := self._enumeration:
+            least = self._listed(enumeration, bound, lowers, uppers, least, self._tuning.lp_node_steps)
+            if least >= self._cutoff:
+                return []
         node = Node(least, next(self._order), node.decisions, self._basis, bound.estimate, None, fractional)
         if least > patience or least >= enough:
             return [node]
