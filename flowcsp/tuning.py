@@ -117,6 +117,10 @@ class Tuning:
     opening_few_weights: int = _tuned(32, 1, 1000)
     opening_dense: int = _tuned(8, 0, 32)
     """With so few weights, and this many tables for each variable, cores are tried before any order."""
+    opening_formula: float = _tuned(0.6, 0.0, 1.0)
+    """So they are on variables of two values, if this share of the tables are single clauses."""
+    opening_cores_a_clause: Work = _tuned(2e-5, 1e-7, 1e-3)
+    """What they then get for each table: about what the rest of the opening would take."""
     opening_maxsat: Work = _tuned(0.25, 0.001, 0.5)
     opening_maxsat_rise: float = _tuned(0.85, 0.0, 1.0)
     """It goes first if its bound at the root has risen by this share of what cost shifting gains."""

@@ -31,7 +31,7 @@ def compile_graph(problem: Problem, options: Options) -> Graph:
     with options.timed("lower the model"), collector_paused():
         over = None if options.over is None else problem.scope_of(options.over)
         network = lower(problem, over)
-    with options.timed(f"compile {options.method}"):
+    with options.timed(f"compile {options.method}"), collector_paused():
         method = method_for(options.method, network)
         if options.distance and (options.distance > 1 or not problem.semiring.total):
             return finished(compile_diverse(network, options, options.distance), options)

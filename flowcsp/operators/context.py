@@ -137,11 +137,11 @@ class RunStatus:
         self.others = list(zip(costs[1:], tuples[1:], strict=False))
 
 
-async def _set_when_cancelled(flag: Array) -> None:
+async def _set_when_cancelled(stop: Callable[[bool], None]) -> None:
     try:
         await trio.sleep_forever()
     finally:
-        flag[0] = True
+        stop(True)
 
 
 class Context:
@@ -224,13 +224,13 @@ class Context:
         function: Callable[..., Result],
         *arguments: Any,
         inline: bool = False,
-        stop: Array | None = None,
+        stop: Callable[[bool], None] | None = None,
     ) -> Result:
         """Call a kernel that changes its arguments, on a thread. Keep it short: a stop has to wait for it.
 
         Once begun the call is never abandoned, and its result is never lost to a cancellation. An `inline`
-        call to a `fixed_types` kernel needs no thread. A kernel that may be long polls a `stop` flag: a
-        cancellation sets it, and is raised once the kernel has returned, with its work undone.
+        call to a `fixed_types` kernel needs no thread. A kernel that may be long polls a flag that `stop` sets
+        and clears. A cancellation sets it, and is raised once the kernel has returned.
         """
         if inline and is_loaded(function):
             with self.hooks.kernel(function):
@@ -247,7 +247,7 @@ class Context:
                 nursery.start_soon(_set_when_cancelled, stop)
                 result = await trio.to_thread.run_sync(function, *arguments)
                 nursery.cancel_scope.cancel()
-        stop[0] = False
+        stop(False)
         return result
 
     async def contract(

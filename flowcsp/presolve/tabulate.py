@@ -58,7 +58,10 @@ def tabulate(network: Network, budget: int, keep_allowed_lists: bool = False) ->
     largest = lists[cells.index(max(cells))].name
     others = f" and {len(lists) - 1:,} more" if len(lists) > 1 else ""
     check_fits(f"constraint {largest!r}{others}, as tables,", network.bytes + each * sum(cells), budget)
-    encodings = [_encoded(relation, count, algebra) for relation, count in zip(lists, cells, strict=True)]
+    steps: dict[tuple[int, int], Array] = {}
+    encodings = [
+        _encoded(relation, count, algebra, steps) for relation, count in zip(lists, cells, strict=True)
+    ]
     tabulated = _with_tables(network, dict(zip(listed, map(encodings.__getitem__, kinds), strict=True)))
     return replace(tabulated, bytes=network.bytes + each * sum(cells))
 
@@ -87,11 +90,13 @@ def cells_as_tables(relation: Sparse, algebra: Algebra, frugal: bool = False) ->
     return whole if whole <= (split if frugal else max(SMALL, 8 * split)) else split
 
 
-def _encoded(relation: Sparse, cells: int, algebra: Algebra) -> Encoding:
+def _encoded(relation: Sparse, cells: int, algebra: Algebra, steps: dict[tuple[int, int], Array]) -> Encoding:
     if cells == math.prod(relation.shape):
         return Encoding([(tuple(range(len(relation.scope))), relation.dense().costs)])
     if not len(relation.tuples):
         return Encoding([((), algebra.full((), relation.default))])
+    if len(relation.tuples) == 1 and not is_closed(relation, algebra):
+        return _as_clause(relation, algebra, steps)
     return (_by_row if is_closed(relation, algebra) else _by_prefix)(relation, algebra)
 
 
@@ -118,6 +123,9 @@ def _hidden_values(relation: Relation, encoding: Encoding, tuples: Array) -> Arr
     assert isinstance(relation, Sparse)
     if len(encoding.tables[0][0]) == 1:
         return np.maximum(relation.rows_of(tuples), 0)[:, None]
+    if len(relation.tuples) == 1:
+        strayed: Array = np.logical_or.accumulate(tuples != relation.tuples, axis=1)
+        return strayed
     states: list[Array] = []
     for column, (_, step) in zip(tuples.T, encoding.tables, strict=False):
         states.append(step[(*states[-1:], column)].argmin(axis=1))
@@ -135,6 +143,20 @@ def _by_row(relation: Sparse, algebra: Algebra) -> Encoding:
     if len(rows) == 1:
         return Encoding([(scope[1:], costs[0, ...]) for scope, costs in tables])
     return Encoding(tables, [len(rows)])
+
+
+def _as_clause(relation: Sparse, algebra: Algebra, steps: dict[tuple[int, int], Array]) -> Encoding:
+    """`_by_prefix` for one tuple. Clauses share the `steps`, which are kept by domain size and value."""
+    tables: list[tuple[Scope, Array]] = []
+    arity = len(relation.scope)
+    for axis, key in enumerate(zip(relation.shape, relation.tuples[0].tolist(), strict=True)):
+        if (step := steps.get(key)) is None:
+            step = steps[key] = algebra.full((2, key[0], 2), algebra.forbidden)
+            step[:, :, 1], step[0, key[1]] = algebra.neutral, (algebra.neutral, algebra.forbidden)
+        tables.append(((arity + axis - 1, axis, arity + axis), step) if axis else ((0, arity), step[0]))
+    costs = algebra.full(2, relation.default)
+    costs[:1] = relation.costs
+    return Encoding([*tables, ((2 * arity - 1,), costs)], [2] * arity)
 
 
 def _by_prefix(relation: Sparse, algebra: Algebra) -> Encoding:

@@ -11,7 +11,7 @@ costs the weights of the clauses that it breaks, which may be decimals of either
 import logging
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,10 +71,10 @@ def read(source: Source, header_is_optional: bool = False) -> Problem:
     problem = Problem(semiring)
     for number in variables:
         problem.add_variable(str(number), range(2))
-    literals = (numbers[start:stop].tolist() for start, stop in clauses)
-    _add_clauses(
-        problem, zip(costs, literals, strict=True), {number: at for at, number in enumerate(variables)}
+    places = (
+        np.abs(numbers) - 1 if isinstance(variables, range) else np.searchsorted(variables, np.abs(numbers))
     )
+    _add_clauses(problem, zip(costs, clauses, strict=True), tuple(places.tolist()), (numbers < 0).tobytes())
     return problem
 
 
@@ -135,22 +135,22 @@ def _variables(source: Source, header: Header, tokens: Tokens, used: Array) -> S
 
 
 def _add_clauses(
-    problem: Problem, clauses: Iterator[tuple[Cost, list[int]]], positions: Mapping[int, int]
+    problem: Problem, clauses: Iterator[tuple[Cost, tuple[int, int]]], places: tuple[int, ...], signs: bytes
 ) -> None:
-    """Short clauses with the same signs and weight share one table."""
-    tables: dict[tuple[Cost, tuple[int, ...]], Dense] = {}
-    for number, (weight, literals) in enumerate(clauses, 1):
-        distinct = dict.fromkeys(literals)
-        if any(-literal in distinct for literal in distinct):
-            continue
-        scope, name = tuple([positions[abs(literal)] for literal in distinct]), f"clause {number}"
-        breaking = tuple([int(literal < 0) for literal in distinct])
-        if (weight, breaking) not in tables:
-            costs = as_numbers([weight, 0])
-            row = np.array([breaking], dtype=np.int8)
+    """Each word has its variable's place, and 1 if it is negated. Short clauses that are alike share a table."""
+    tables: dict[tuple[Cost, bytes], Array] = {}
+    for number, (weight, (start, stop)) in enumerate(clauses, 1):
+        scope, breaking, name = places[start:stop], signs[start:stop], f"clause {number}"
+        if len(set(scope)) < len(scope):
+            distinct = dict.fromkeys(zip(scope, breaking, strict=True))
+            if len(distinct) > len(set(scope)):  # It has a literal and its negation.
+                continue
+            scope, breaking = tuple([place for place, _ in distinct]), bytes([sign for _, sign in distinct])
+        if (table := tables.get((weight, breaking))) is None:
+            costs, row = as_numbers([weight, 0]), np.array([list(breaking)], dtype=np.int8)
             clause = Sparse(scope, (2,) * len(scope), row, costs[:1], costs[1], name)
             if len(scope) > SHORT_CLAUSE:
                 problem.add_relation(clause)
                 continue
-            tables[weight, breaking] = clause.dense()
-        problem.add_relation(Dense(scope, tables[weight, breaking].costs, name))
+            table = tables[weight, breaking] = clause.dense().costs
+        problem.add_relation(Dense(scope, table, name))

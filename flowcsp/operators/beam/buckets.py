@@ -70,7 +70,7 @@ class MiniBucketElimination(RunningOperator):
                     self.minis,
                     *arguments,
                     inline=work <= 16 * INLINE_ROWS,
-                    stop=room.walk.stop,
+                    stop=room.walk.stop.fill,
                 )
                 self.context.progress.counts["cells"] += work
                 self.done = stop
@@ -125,7 +125,7 @@ class BeamProject(RunningOperator):
             layers = Layers(places[: count + 1], above, np.zeros(count + 1, np.int64), free)
             arguments = bounds.minis, bounds.clusters, layers, request.room, request.upper_bound
             inline = count * request.width <= INLINE_ROWS
-            dropped = await self.context.step(descend, *arguments, inline=inline, stop=request.room.stop)
+            dropped = await self.context.step(descend, *arguments, inline=inline, stop=request.room.stop.fill)
             least_dropped = min(least_dropped, dropped)
             start, stop = layers.starts[-2:].tolist()
             self.context.progress.counts["tuples"] += stop

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,17 @@ class FirstSolution(RunningOperator):
 
     best: tuple[Array, float] | None = None
     work = 0.0
+    oracle: Any = None
 
     async def advance(self, request: Advance) -> Progress:
-        going = await self.context.step(next, self.steps, False)
+        going = await self.context.step(next, self.steps, False, stop=self._interrupt)
         rows, costs = [self.best[0]] if self.best else [], [self.best[1]] if self.best else []
         spent = not going or self.work >= request.until
         return Progress(np.array(rows), np.array(costs), 0, 0, -math.inf, self.work, spent)
+
+    def _interrupt(self, on: bool) -> None:
+        if self.oracle:
+            self.oracle.interrupt(on)
 
     @cached_property
     def steps(self) -> Iterator[bool]:
@@ -36,7 +42,7 @@ class FirstSolution(RunningOperator):
         network, tuning = self.context.network, self.context.tuning
         flat = flatten_shared(network)
         encoding = Encoding(flat)
-        oracle = Oracle(int(encoding.literals.max(initial=0)), tuning)
+        oracle = self.oracle = Oracle(int(encoding.literals.max(initial=0)), tuning)
 
         def search() -> Pausing[None]:
             oll = yield from encoding.loaded(oracle, network.scorer.beyond)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from flowcsp.graph.protocol import Reduce
 from flowcsp.graph.specs import portfolio as specs
+from flowcsp.host.collector import collector_paused
 from flowcsp.model.flattening import working_bytes
 from flowcsp.operators.base import RunningOperator
 from flowcsp.presolve.decomposition import decomposed
@@ -40,6 +41,7 @@ class Presolve(RunningOperator):
             )
         return self.networks.stated if request.shifting is None else self.networks.latest
 
+    @collector_paused()
     def lay_out(self) -> Reduced:
         """Global constraints become tables only now, since another engine may need none."""
         context, network = self.context, self.context.network

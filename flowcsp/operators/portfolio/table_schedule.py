@@ -33,7 +33,7 @@ from flowcsp.presolve.cost_shifting import work_of_a_round
 from flowcsp.presolve.reduced import Reduced
 from flowcsp.tuning import Tuning, Work
 
-REASONS = {CORES: "most constraints are hard", MAXSAT: "the variables are few and Boolean"}
+REASONS = {CORES: "the constraints are clauses, or mostly hard", MAXSAT: "the variables are few and Boolean"}
 
 
 class TableSchedule:
@@ -96,11 +96,18 @@ class TableSchedule:
     def _opening(self) -> Generator[Step, Any, Work]:
         """Settle the easy problems, and give each engine that suits a trial. Gives the first round's work."""
         tuning, quick = self._tuning, Attempt(TABLES, workers=self._workers, why="full tables are quick")
-        traits = traits_of((yield Simplify(shifting=None, ordering=None)).flat, tuning)
-        if traits.clausal:
+        stated = yield Simplify(shifting=None, ordering=None)
+        traits = traits_of(stated.flat, len(stated.network.problem.sizes), tuning)
+        if traits.clausal or (traits.formula and not traits.boolean):
             self._latest[CORES] = Outcome()
-        if traits.clausal and traits.dense and not traits.boolean:
-            yield from self._try(Attempt(CORES, tuning.opening_cores, why=REASONS[CORES]))
+        if traits.formula or (traits.clausal and traits.dense and not traits.boolean):
+            cores = (
+                len(stated.flat.sources) * tuning.opening_cores_a_clause
+                if traits.formula
+                else tuning.opening_cores
+            )
+            attempt = Attempt(CORES, cores, why=REASONS[CORES])
+            yield from self._try(attempt) if CORES in self._latest else _once(attempt)
         stated = yield Simplify(shifting=None)
         tables = self._work_of_tables(stated)
         if tables <= tuning.tables_without_presolve:
@@ -235,6 +242,11 @@ def local_search_share(tuning: Tuning, searched: Work, last_gain: Work) -> Work:
     beyond = searched - tuning.local_after
     trial = min(beyond * tuning.local_trial_share, 4 * tuning.local_after)
     return max(min(beyond, 2 * last_gain + trial), beyond * tuning.local_least_share)
+
+
+def _once(attempt: Attempt) -> Steps:
+    """An attempt that does not enter its engine in the race."""
+    yield attempt
 
 
 def _too_long(tables: Work) -> str:

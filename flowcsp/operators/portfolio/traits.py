@@ -17,10 +17,15 @@ class Traits(NamedTuple):
     """Some cost is neither zero nor forbidden."""
     boolean: bool
     """It has soft costs, and few enough variables, of two values each, for branch and bound on clauses."""
+    formula: bool = False
+    """Its tables are clauses, hard or soft: on more variables than that, or few for each variable."""
 
 
-def traits_of(flat: FlatNetwork, tuning: Tuning) -> Traits:
-    """A cell counts as forbidding if it costs nearly the most that any does, and more than any value."""
+def traits_of(flat: FlatNetwork, stated: int, tuning: Tuning) -> Traits:
+    """A cell counts as forbidding if it costs nearly the most that any does, and more than any value.
+
+    The variables from `stated` on are hidden. Their tables count as clauses, since they come from long ones.
+    """
     sizes, tables = np.diff(flat.value_starts), len(flat.sources)
     free, costly = np.count_nonzero(sizes > 1), np.count_nonzero(flat.cells)
     if costly > tuning.clauses_a_table * tables:
@@ -28,11 +33,21 @@ def traits_of(flat: FlatNetwork, tuning: Tuning) -> Traits:
     soft = flat.cells[(flat.cells > 0) & (flat.cells < np.inf)]
     unary = flat.unary[flat.unary < np.inf].max(initial=0)
     penalties = np.count_nonzero(soft > max(soft.max(initial=0) / 2, unary)) if unary else 0
+    single = tables and np.count_nonzero(
+        (np.add.reduceat(flat.cells != 0, flat.cell_starts[:-1]) == 1)
+        | (np.maximum.reduceat(flat.scopes, flat.scope_starts[:-1]) >= stated)
+    )
+    binary, few = sizes.max(initial=0) == 2, free <= tuning.maxsat_most_variables
     return Traits(
         bool(costly - len(soft) + penalties >= tuning.clauses_hard_share * costly),
         bool(
             tables >= tuning.opening_dense * free and len(np.unique(flat.unary)) <= tuning.opening_few_weights
         ),
         bool(len(soft) or unary),
-        bool(sizes.max(initial=0) == 2 and free <= tuning.maxsat_most_variables and (len(soft) or unary)),
+        bool(binary and few and (len(soft) or unary)),
+        bool(
+            binary
+            and single >= tuning.opening_formula * tables
+            and not (few and tables >= tuning.opening_dense * free)
+        ),
     )

@@ -59,7 +59,7 @@ class MinimalCores(RunningOperator):
             needed += self.search.bytes if isinstance(self.search, HittingSets) else 0
             context.charge(needed - self.held)
             self.held = needed
-            await context.step(self.take_step, request.start + request.count)
+            await context.step(self.take_step, request.start + request.count, stop=self.oracle.interrupt)
             if self.search:
                 context.progress.bound = self.search.lower_bound
                 context.progress.counts["cores"] = self.search.cores

@@ -51,7 +51,8 @@ class CoreGuided(RunningOperator):
         context, start = self.context, min(request.start, len(self.proved))
         self.limit = math.inf if request.limit is None else request.limit
         self.wanted = request.start + request.count
-        await context.step(self.run_until, min(request.until, self.work + context.tuning.sat_step))
+        until = min(request.until, self.work + context.tuning.sat_step)
+        await context.step(self.run_until, until, stop=self._interrupt)
         needed = (self.oracle.bytes if self.oracle else 0) + len(self.best_of) * (400 + 12 * len(self.scope))
         fits = context.taken + needed - self.held <= context.budget
         if fits:
@@ -65,6 +66,11 @@ class CoreGuided(RunningOperator):
         spent = not fits or (not fresh and bound < self.limit and self.work >= request.until)
         progress = progress_of(known, fresh, 0, self.wanted - start, self.work, spent)
         return progress._replace(stop=start + progress.stop)
+
+    def _interrupt(self, on: bool) -> None:
+        """The calls that it cuts short still count as work, so the step ends."""
+        if self.oracle:
+            self.oracle.interrupt(on)
 
     def run_until(self, until: float) -> None:
         while (

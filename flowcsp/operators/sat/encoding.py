@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from flowcsp.host.collector import collector_paused
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.kernels.arrays.flat import FlatNetwork
 from flowcsp.model.flattening import incidence_of
@@ -40,7 +41,7 @@ class Encoding:
     def loaded(self, oracle: Oracle, upper_bound: float) -> Pausing[Oll]:
         """A search for the solutions under `upper_bound`, in a solver that has only this encoding's atoms."""
         flat, nogoods = self.flat, self._nogoods
-        constant, denials = float(flat.lower_bound[0]), (-self.literals[nogoods.values]).tolist()
+        constant, denials = float(flat.lower_bound[0]), tuple((-self.literals[nogoods.values]).tolist())
         domains = (
             self.literals[first:stop] for first, stop in pairwise(flat.value_starts) if stop - first != 2
         )
@@ -48,13 +49,14 @@ class Encoding:
         weights: dict[int, float] = {}
         for first in range(0, len(nogoods.costs), CLAUSES_AT_ONCE):
             starts = nogoods.starts[first : first + CLAUSES_AT_ONCE + 1].tolist()
-            clauses = [denials[start:stop] for start, stop in pairwise(starts)]
+            with collector_paused():  # Unlike lists, tuples of numbers are soon dropped from its rounds.
+                clauses = [denials[start:stop] for start, stop in pairwise(starts)]
             costs = nogoods.costs[first : first + CLAUSES_AT_ONCE]
             for at in np.flatnonzero(constant + costs < upper_bound).tolist():
                 if len(clauses[at]) == 1:
-                    soft, clauses[at] = clauses[at][0], [clauses[at][0], -clauses[at][0]]
+                    soft, clauses[at] = clauses[at][0], (clauses[at][0], -clauses[at][0])
                 else:
-                    clauses[at].append(-(soft := oracle.new_atom()))
+                    clauses[at] += (-(soft := oracle.new_atom()),)
                 weights[soft] = weights.get(soft, 0.0) + float(costs[at])
             oracle.add(clauses)
             yield

@@ -1,6 +1,8 @@
-"""The SAT solver, asked in short calls whose work is counted.
+"""The SAT solver, asked in calls whose work is counted.
 
-It is MiniSat, as PySAT ships it. Glucose is no faster here, and looks at its budget only when it restarts.
+It is MiniSat, as PySAT ships it. Each call resets its cap on learnt clauses and its restarts, so a hard
+question is asked again with twice the budget, and a long call is interrupted. Of PySAT's other solvers,
+Glucose looks at its budget and at interrupts only when it restarts, and CaDiCaL holds the GIL.
 """
 
 import math
@@ -47,8 +49,9 @@ class Oracle:
         return self.atoms
 
     def add(self, clauses: Iterable[Sequence[int]]) -> None:
+        add = self._solver.add_clause
         for clause in clauses:
-            self._solver.add_clause(clause)
+            add(clause)
             self._overhead += 10
 
     def prefer(self, literals: Sequence[int]) -> None:
@@ -56,20 +59,27 @@ class Oracle:
 
     def solve(self, assumptions: list[int]) -> Pausing[bool]:
         """There is no pause after the verdict, since a clause added then would void the model or the core."""
+        budget = self._budget + 2 * self.atoms
         while True:
             yield
-            if (verdict := self._call(assumptions)) is not None:
+            before = self.work
+            if (verdict := self._call(assumptions, budget)) is not None:
                 return verdict
+            budget *= 2 if self.work - before >= budget else 1
+
+    def interrupt(self, on: bool) -> None:
+        """From any thread. While it is on, calls end at once without a verdict."""
+        (self._solver.interrupt if on else self._solver.clear_interrupt)()
 
     def refutes(self, assumptions: list[int], conflicts: int) -> bool:
         """Whether these are shown to have no model within so many conflicts."""
         self._solver.conf_budget(conflicts)
-        verdict = self._call(assumptions)
+        verdict = self._call(assumptions, self._budget + 2 * self.atoms)
         self._solver.conf_budget(-1)
         return verdict is False
 
-    def _call(self, assumptions: list[int]) -> bool | None:
-        self._solver.prop_budget(self._budget + 2 * self.atoms)
+    def _call(self, assumptions: list[int], propagations: int) -> bool | None:
+        self._solver.prop_budget(propagations)
         self._overhead += CALL + len(assumptions) // 2
         # PySAT releases the GIL only if it expects an interrupt.
         verdict: bool | None = self._solver.solve_limited(assumptions, expect_interrupt=True)
