@@ -56,15 +56,21 @@ class Tuning:
     """Tables count as rows if they have at most so many costs that are not zero, on average."""
     rows_most_cells: int = _tuned(1 << 18, 0, 1 << 20)
     """Tables with more cells make no linear program that is worth solving."""
-    rows_isolated_from: int = _tuned(1 << 19, 1 << 19, 1 << 20)
+    rows_isolated_from: int = _tuned(200_000, 200_000, 1 << 20)
     """The rows, columns and entries of a program whose solver runs in a process of its own."""
     lp_few_rows: int = _tuned(64, 0, 1000)
+    lp_share: float = _tuned(0.25, 0.01, 1.0)
+    lp_least: Work = _tuned(0.25, 0.0, 0.5)
+    """Its part of each round. With rows far fewer than variables it goes first, and gets at least this."""
     lp_root_steps: int = _tuned(1 << 24, 1, 1 << 24)
     lp_node_steps: int = _tuned(1 << 18, 1, 1 << 20)
     """With that few rows `lp` enumerates, for so many steps at a time at the root, and this many at a node."""
     cp_sat_joins_tables: Work = _tuned(2.0, 0.0, 4.0)
     """The round from which it runs beside the engines on tables."""
-    cp_sat_alone: Work = _tuned(0.02, 0.0, 0.1)
+    cp_sat_small: int = _tuned(400, 0, 1000)
+    cp_sat_large: int = _tuned(100_000, 0, 200_000)
+    """In rows, columns and entries. On a smaller program one strategy begins alone, and on a larger a team."""
+    cp_sat_alone: Work = _tuned(0.04, 0.0, 0.1)
     cp_sat_apart: Work = _tuned(0.6, 0.0, 1.0)
     """A solve that takes longer than that gets a rival. After this, they start again with local search."""
     cp_sat_listing: Work = _tuned(0.05, 0.001, 0.1)
@@ -76,7 +82,8 @@ class Tuning:
     selection_multipliers: int = _tuned(24, 0, 32)
     """The most solves that the search for multipliers takes."""
     diverse_most_dropped: int = _tuned(512, 0, 1024)
-    """The solutions that `distance` reads from one ranking, before it solves again for each."""
+    diverse_solves: float = _tuned(2.0, 0.0, 8.0)
+    """`distance` drops so many from one ranking, for this many solves' work, before it solves for each."""
 
     # Before the portfolio.
     small_variables: int = _tuned(100, 0, 1000)

@@ -38,9 +38,12 @@ def _turn(profile: Profile) -> Turn | None:
     tuning = profile.tuning
     if profile.mostly_tables or not profile.rows:
         return None
-    if len(profile.network.globals) + profile.table_links // 2 <= tuning.lp_few_rows:
-        return Turn(1, why="there are few rows")
-    return None
+    rows = len(profile.network.globals) + profile.table_links // 2
+    if rows > tuning.lp_few_rows:
+        return None
+    if 3 * rows > max(len(profile.network.free), tuning.lp_few_rows):
+        return Turn(2.5, tuning.lp_share, why="there are not many rows")
+    return Turn(1, tuning.lp_share, why="there are few rows", least=tuning.lp_least)
 
 
 ENGINE = Engine(_compile, "problem", _turn, "highspy")

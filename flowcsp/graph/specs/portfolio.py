@@ -27,6 +27,8 @@ class Turn(NamedTuple):
     beside: bool = False
     """Whether it cannot be paused, and so also runs during the turns of the others."""
     why: str = ""
+    least: Work = 0.0
+    """What it gets in a round whose share is less."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Ranking with CP-SAT, in far fewer solves than there are ranks.
 
-The first solve finds the optimum. It starts with one strategy, whose ties repeat. If that is not quick the
-other races it, and then they start again as a team with local search.
+The first solve finds the optimum. Two strategies race for it, and if neither is quick they start again as a
+team with local search. A small program begins with one strategy, so that its ties repeat.
 
 For more solutions two searches run side by side, each with all that are known excluded. One minimises, with
 the strategy that won, and so raises the lower bound. The other lists solutions under a limit, which is the
@@ -42,6 +42,8 @@ from flowcsp.operators.threads import abandonable
 REPORT_INTERVAL = 0.05
 """Seconds."""
 TEAM = "team"
+FEW_WEIGHTS = 8
+"""With no more, search without a relaxation may overtake one that leads."""
 PATIENCE = 3
 """In ranking, a solve gets a rival once it has taken so many times as long as the longest before it."""
 
@@ -59,7 +61,8 @@ class CpSatSearch(RunningOperator):
         self.model: Model | None = None
         self.minimising: dict[str, Search] = {}
         """By strategy."""
-        self.strategies = ["max_lp"]
+        races = context.threads > 1 and self.spec.program.size > context.tuning.cp_sat_small
+        self.strategies = list(STRATEGIES) if races else ["max_lp"]
         """Those that a solve starts with."""
         self.longest = 0.0
         self.reduced: ReducedCosts | None = None
@@ -117,8 +120,7 @@ class CpSatSearch(RunningOperator):
         for search in filter(None, (*self.minimising.values(), self.listing)):
             search.renew(REPORT_INTERVAL)
         with context.hooks.kernel("cp-sat"):
-            young = min(search.age for search in self.minimising.values()) < REPORT_INTERVAL
-            await abandonable(self.news.wait, REPORT_INTERVAL / (4 if young else 1))
+            await abandonable(self.news.wait, REPORT_INTERVAL)
         self.work += time.monotonic() - began
         self._take_news(wanted)
 
@@ -137,16 +139,19 @@ class CpSatSearch(RunningOperator):
         """Start a solve if none is running, or give a slow one more strategies."""
         tuning, threads, running = self.context.tuning, self.context.threads, self.minimising
         age = max([search.age for search in running.values()], default=0.0)
-        if not running:
+        if not (running or self.pool.proved) and threads > 1 and self.spec.program.size > tuning.cp_sat_large:
+            self._start(TEAM, team_of(self.strategies, threads), math.inf)
+        elif not running:
             for name in self.strategies:
                 self._start(name, STRATEGIES[name], highest)
         elif TEAM in running or threads == 1 or age <= max(tuning.cp_sat_alone, PATIENCE * self.longest):
             return
         elif age > tuning.cp_sat_apart and not self.pool.proved:
             leads = len(running) > 1 and running["max_lp"].bound > running["core"].bound
-            self.strategies = ["max_lp"] if leads else list(STRATEGIES)
+            weighted = len(np.unique(np.abs(self.spec.program.costs))) > FEW_WEIGHTS
+            self.strategies = ["max_lp"] if leads and weighted else list(STRATEGIES)
             self._stop_minimising()
-            self._start(TEAM, team_of(self.strategies, threads), math.inf)
+            self._start(TEAM, team_of(self.strategies + ["no_lp"] * (not weighted), threads), math.inf)
         else:
             for name in STRATEGIES.keys() - running.keys():
                 self._start(name, STRATEGIES[name], highest)

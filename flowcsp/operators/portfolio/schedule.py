@@ -57,6 +57,6 @@ class Schedule:
             return
         # An engine that cannot be paused cannot move later either.
         sites = self._sites.get(name, NO_WORKERS) if work >= self._workers_from or turn.beside else NO_WORKERS
-        outcome = yield Attempt(name, work * turn.share, sites, turn.why, turn.beside)
+        outcome = yield Attempt(name, max(work * turn.share, turn.least), sites, turn.why, turn.beside)
         if not outcome.ran:
             raise BudgetError(outcome.why or f"{name} cannot go on within the memory budget")
