@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flowcsp.compilers.core_guided import cores_engine
 from flowcsp.compilers.engine import Engine
 from flowcsp.compilers.passes.portfolio import portfolio_alone
 from flowcsp.errors import OptionError
@@ -27,7 +28,9 @@ def compile_maxsat(network: Network, options: Options) -> Graph:
 def maxsat_engine(reduced: Reduced, options: Options, work: Work) -> Graph | None:
     """None unless every variable has two values, all count towards a solution, and the copies fit."""
     flat, builder = only_free(reduced.flat), Builder(unflatten(reduced.flat, reduced.network, tables=False))
-    if builder.network.chosen is not None or not len(flat.unary) or (np.diff(flat.value_starts) != 2).any():
+    if not len(flat.unary):  # Presolve has left nothing to branch on.
+        return cores_engine(reduced, options, work)
+    if builder.network.chosen is not None or (np.diff(flat.value_starts) != 2).any():
         return None
     needed = bytes_for(len(flat.unary) // 2, nogoods_of(flat).starts)
     builder.add(MaxSatSearch(flat, reduced.upper_bound), tuple(builder.network.free), (), 0, bytes=needed)

@@ -1,5 +1,6 @@
 """From a stream of solutions, however it is opened, to a result."""
 
+import logging
 import math
 import numbers
 from collections.abc import Callable
@@ -12,7 +13,8 @@ from flowcsp.runtime.results import Result, Solution
 from flowcsp.runtime.solutions import Solutions
 
 NOTHING_FOUND = (
-    ", and no solution was found: allow more, give a start, or put penalties on constraints that may give way"
+    "no solution was found: allow more time or memory, give a start, or put penalties on the constraints "
+    "that may give way, which shows the ones that are hard to meet"
 )
 
 
@@ -44,7 +46,7 @@ def conclude(solutions: Solutions | None, found: list[Solution], reason: str) ->
         return Result(solutions.status, found, solutions.bound, solutions.reason, solutions.stats)
     upcoming = solutions.upcoming()
     if not (upcoming or solutions.stats["solutions"]):
-        reason += NOTHING_FOUND
+        logging.getLogger("flowcsp").warning(NOTHING_FOUND)
     return Result("limit", found + upcoming[:1], solutions.bound, reason, solutions.stats, upcoming[1:])
 
 

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from flowcsp.distributed.placement.rows import shared_among
 from flowcsp.distributed.placement.searches import parallel_spec, searcher_spec, worth_splitting
 from flowcsp.distributed.placement.subtrees import place_subtrees
 from flowcsp.distributed.placement.tables import Partitioning, choose_partitionings
@@ -42,6 +43,8 @@ class PlacedGraph(NamedTuple):
 
 def place(graph: Graph, workers: Sequence[int], memory: int) -> PlacedGraph:
     """A search is left whole if a copy of its tables for each worker would not fit in `memory`."""
+    if shared := shared_among(graph, workers, memory):
+        return PlacedGraph(*shared)
     if any(operator.spec.moves_graph for operator in graph.operators):
         note = f"all {len(graph.operators):,} operators are placed on worker {workers[0]}"
         return PlacedGraph(replace(graph, notes=(*graph.notes, note)), (workers[0],) * len(graph.operators))

@@ -13,6 +13,8 @@ class LinearSearch(Spec):
     kind, form, module = "search", "linear", "flowcsp.operators.linear.search"
     moves_graph = True
     program: LinearProgram
+    fixed: tuple[tuple[int, int], ...] = ()
+    """Columns and their values, if it searches only a part of the program."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,15 @@ class CpSatSearch(Spec):
     moves_graph = True
     program: LinearProgram
     seed: int
+    role: int | None = None
+    """Its number among copies that share what they find. The first always minimises."""
+
+
+@dataclass(frozen=True)
+class SharedRanking(Spec):
+    kind, form, module = "merge", "linear", "flowcsp.operators.linear.shared"
+    divided: bool
+    """Whether each input has a part of the solutions. If not, each has them all."""
 
 
 @dataclass(frozen=True)

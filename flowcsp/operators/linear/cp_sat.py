@@ -44,6 +44,7 @@ REPORT_INTERVAL = 0.05
 TEAM = "team"
 FEW_WEIGHTS = 8
 """With no more, search without a relaxation may overtake one that leads."""
+MANY_TIES = 4
 PATIENCE = 3
 """In ranking, a solve gets a rival once it has taken so many times as long as the longest before it."""
 
@@ -62,9 +63,10 @@ class CpSatSearch(RunningOperator):
         self.minimising: dict[str, Search] = {}
         """By strategy."""
         races = context.threads > 1 and self.spec.program.size > context.tuning.cp_sat_small
-        self.strategies = list(STRATEGIES) if races else ["max_lp"]
+        self.strategies = list(STRATEGIES) if races else ["core" if (self.spec.role or 0) % 2 else "max_lp"]
         """Those that a solve starts with."""
-        self.longest = 0.0
+        self.longest, self.won = 0.0, False
+        """The seconds of the longest solve, and whether one of its own has ended."""
         self.reduced: ReducedCosts | None = None
         self.listing: Search | None = None
         self.lists = True
@@ -109,13 +111,21 @@ class CpSatSearch(RunningOperator):
 
     async def _search(self, wanted: int) -> None:
         context, began = self.context, time.monotonic()
+        if self.pool.proved and not self.longest:
+            self.longest = self.work
         if self.pool.proved and self.reduced is None and self.longest > context.tuning.cp_sat_listing:
             self.reduced = await context.plan(
                 ReducedCosts, self.spec.program, self.longest / 2, context.checkpoint
             )
         highest = min(self.units.beyond, self.pool.upper_bound(wanted)) - 1
-        self._minimise(highest)
-        if self.listing is None and self.lists and self.pool.proved and wanted > self.pool.proved + 1:
+        # Of copies on workers, those that did not find the optimum list. The first minimises in any case.
+        role, proved = self.spec.role, self.pool.proved
+        if role and proved and not self.won:
+            self._stop_minimising()
+        else:
+            self._minimise(highest)
+        helps = wanted > proved + 1 and (role is None or context.threads > 1 or not self.won)
+        if self.listing is None and self.lists and proved and (helps or not self.minimising):
             self._list(wanted, highest)
         for search in filter(None, (*self.minimising.values(), self.listing)):
             search.renew(REPORT_INTERVAL)
@@ -137,7 +147,8 @@ class CpSatSearch(RunningOperator):
 
     def _minimise(self, highest: float) -> None:
         """Start a solve if none is running, or give a slow one more strategies."""
-        tuning, threads, running = self.context.tuning, self.context.threads, self.minimising
+        tuning, running = self.context.tuning, self.minimising
+        threads = max(self.context.threads, 2 if self.spec.role == 1 else 1)  # Some copy needs local search.
         age = max([search.age for search in running.values()], default=0.0)
         if not (running or self.pool.proved) and threads > 1 and self.spec.program.size > tuning.cp_sat_large:
             self._start(TEAM, team_of(self.strategies, threads), math.inf)
@@ -149,10 +160,11 @@ class CpSatSearch(RunningOperator):
         elif age > tuning.cp_sat_apart and not self.pool.proved:
             leads = len(running) > 1 and running["max_lp"].bound > running["core"].bound
             weighted = len(np.unique(np.abs(self.spec.program.costs))) > FEW_WEIGHTS
-            self.strategies = ["max_lp"] if leads and weighted else list(STRATEGIES)
+            if len(running) > 1:
+                self.strategies = ["max_lp"] if leads and weighted else list(STRATEGIES)
             self._stop_minimising()
             self._start(TEAM, team_of(self.strategies + ["no_lp"] * (not weighted), threads), math.inf)
-        else:
+        elif self.context.threads > 1:
             for name in STRATEGIES.keys() - running.keys():
                 self._start(name, STRATEGIES[name], highest)
 
@@ -173,17 +185,20 @@ class CpSatSearch(RunningOperator):
 
     def _list(self, wanted: int, highest: float) -> None:
         assert self.model
-        program, pool, (rows, _, bound) = self.spec.program, self.pool, self.pool.known()
+        program, pool, (rows, costs, bound) = self.spec.program, self.pool, self.pool.known()
         highest = highest if pool.upper_bound(wanted) < math.inf else min(highest, bound + self.reach)
+        if np.count_nonzero(costs == bound) >= MANY_TIES:  # There are likely to be more, each proved at once.
+            highest = bound
         count = wanted - pool.proved if highest <= bound else 2 * wanted + 16
         fixed, near = self.reduced.fixed(highest) if self.reduced else [], self.owed > 0
         if near:
             literals = as_literals(*program.literals(rows[self.random.integers(min(len(rows), wanted))]))
             fixed += literals[~neighbourhood(program, self.share, self.random)].tolist()
         settings = {
-            "linearization_level": 0 if self.strategies == ["core"] else 2,
+            "linearization_level": 0 if self.won and self.strategies == ["core"] else 2,
             "cp_model_probing_level": 0,
         }
+        settings["random_seed"] = self.spec.seed % 2**31
         settings["max_time_in_seconds"] = max(self.patience, self.longest / 4)
         task = Task(
             bound, highest, self._excluding(rows), self._hint(rows), settings, count, math.inf, fixed, near
@@ -214,7 +229,7 @@ class CpSatSearch(RunningOperator):
         ended = [(name, search) for name, search in self.minimising.items() if self._merge(search)]
         for name, search in ended[:1]:
             if search.optimal or search.bound == math.inf:
-                self.longest = max(self.longest, search.age)
+                self.longest, self.won = max(self.longest, search.age), True
                 self.strategies = self.strategies if name == TEAM else [name]
             self._stop_minimising()
         if (listing := self.listing) and self._merge(listing):
@@ -231,10 +246,13 @@ class CpSatSearch(RunningOperator):
         self.lists = listing.fresh > 0 or not full
         if listing.task.partial:
             self.owed -= listing.age / (1 + 3 * bool(listing.fresh))
-            self.share = min(self.share * 1.2, 0.9) if complete else self.share if full else self.share / 1.3
+            self.share = (
+                min(self.share * 1.2, 0.9) if complete else self.share if listing.fresh else self.share / 1.3
+            )
         elif not (complete or full):
             self.owed, self.patience = 4 * listing.age, 2 * self.patience
-        if complete and (not listing.task.partial or (not listing.fresh and self.random.random() < 0.3)):
+        barren = not listing.task.partial or (not listing.fresh and self.random.random() < 0.3)
+        if complete and barren and listing.task.highest >= listing.task.lowest + self.reach:
             costs = np.abs(self.spec.program.costs)
             self.reach = max(3 * self.reach, float(np.median(costs[costs > 0])) // 4 if costs.any() else 0, 1)
 

@@ -63,4 +63,6 @@ class LinearSearch(RunningOperator):
 
         margin = int(scorer.tolerance / step)
         enumeration = kernel and Enumeration(units.program, context.tuning, kernel)
-        return SearchTree(units.program, price, key, units.beyond, margin, enumeration, context.tuning)
+        return SearchTree(
+            units.program, price, key, units.beyond, margin, enumeration, context.tuning, self.spec.fixed
+        )

@@ -10,7 +10,7 @@ Costs are in the program's units, without its offset. Floats steer the search, a
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ PRICE_WORK, QUICK = 1e-4, 1e-3
 class SearchTree:
     """Solutions must differ in the `chosen` variables, and cost less than `cutoff`.
 
-    `price` gives an assignment's cost, or infinity. Costs within `margin` tie.
+    `price` gives an assignment's cost, or infinity. Costs within `margin` tie. Some columns may be `fixed`.
     """
 
     def __init__(
@@ -49,6 +49,7 @@ class SearchTree:
         margin: int,
         enumeration: Enumeration | None,
         tuning: Tuning,
+        fixed: Sequence[tuple[int, int]] = (),
     ) -> None:
         self.relaxation = Relaxation(program)
         self.proved: list[Found] = []
@@ -63,7 +64,8 @@ class SearchTree:
         self._order, self._seen = itertools.count(0, -1), set[bytes]()
         least = sum((np.minimum(program.costs, 0) * program.uppers).tolist())
         self._most = sum((np.maximum(program.costs, 0) * program.uppers).tolist())
-        self._open = [] if program.contradictory else [Node(least, 1, None)]
+        root = (None, *np.array(fixed).T) if fixed else None
+        self._open = [] if program.contradictory else [Node(least, 1, root)]
         self._current: Node | None = None
         self._uppers = program.uppers[: program.starts[-1]].astype(np.int8)
         self._pseudocosts, self._has_costs = Pseudocosts(len(self._uppers)), bool(program.costs.any())
@@ -146,7 +148,8 @@ class SearchTree:
 
     def _deepen(self, enumeration: Enumeration) -> Iterator[None]:
         """List ever further from the root's bound, without branching, until that takes too many steps."""
-        lowers, uppers, root = 0 * self._uppers, self._uppers, self._open[0]
+        root = self._open[0]
+        lowers, uppers = self._columns_of(root)
         bound, _ = yield from self._solved(lowers, uppers, math.inf)
         if bound is None:
             self._open.clear()
@@ -211,10 +214,7 @@ class SearchTree:
 
     def _expand(self, node: Node, patience: float) -> Generator[None, None, list[Node]]:
         """The node's children, the most promising last; or itself, if its bound rises past `patience`."""
-        lowers, uppers, decisions = np.zeros_like(self._uppers), self._uppers.copy(), node.decisions
-        while decisions:
-            decisions, columns, values = decisions
-            lowers[columns] = uppers[columns] = values
+        lowers, uppers = self._columns_of(node)
         if node.fractional:
             return (yield from self._branch(node, lowers, uppers))
         self.nodes += 1
@@ -250,6 +250,14 @@ class SearchTree:
             for column in np.flatnonzero(free)[:1]
             for side in (0, 1)
         ]
+
+    def _columns_of(self, node: Node) -> tuple[Array, Array]:
+        """Their lower and upper bounds."""
+        lowers, uppers, decisions = np.zeros_like(self._uppers), self._uppers.copy(), node.decisions
+        while decisions:
+            decisions, columns, values = decisions
+            lowers[columns] = uppers[columns] = values
+        return lowers, uppers
 
     def _start_from(self, node: Node) -> None:
         if node.basis is not None and node.basis is not self._basis:

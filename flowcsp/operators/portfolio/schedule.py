@@ -25,12 +25,8 @@ class Schedule:
         self._workers_from = (
             0.0 if len(turns) == 1 else tuning.workers_running_from if running else tuning.workers_from
         )
-        # A worker holds one graph at a time, so no two turns may have the same.
-        leader, *others = self._turns
-        self._sites = {leader: range(1, workers + 1)}
-        if rows := [name for name in others if name != ON_TABLES and self._turns[name].share >= 1]:
-            sharing = zip([leader, *rows], range(1, workers + 1), strict=False)
-            self._sites = {name: range(site, site + 1) for name, site in sharing}
+        # A worker holds one graph at a time, so they all go to the first of the turns with the largest share.
+        self._sites = {max(self._turns, key=lambda name: turns[name].share): range(1, workers + 1)}
         tables.use_workers(self._sites.get(ON_TABLES, NO_WORKERS), running)
 
     def steps(self) -> Steps:
