@@ -64,12 +64,12 @@ class Tuning:
     """Its part of each round. With rows far fewer than variables it goes first, and gets at least this."""
     lp_root_steps: int = _tuned(1 << 24, 1, 1 << 24)
     lp_node_steps: int = _tuned(1 << 18, 1, 1 << 20)
-    """With that few rows `lp` enumerates, for so many steps at a time at the root, and this many at a node."""
+    """With that few rows `lp` enumerates, for so many steps at once at the root, and this many at a node."""
     cp_sat_joins_tables: Work = _tuned(2.0, 0.0, 4.0)
     """The round from which it runs beside the engines on tables."""
     cp_sat_small: int = _tuned(400, 0, 1000)
     cp_sat_large: int = _tuned(100_000, 0, 200_000)
-    """In rows, columns and entries. On a smaller program one strategy begins alone, and on a larger a team."""
+    """In rows, columns and entries. A smaller program begins with one strategy, a larger with a team."""
     cp_sat_alone: Work = _tuned(0.04, 0.0, 0.1)
     cp_sat_apart: Work = _tuned(0.6, 0.0, 1.0)
     """A solve that takes longer than that gets a rival. After this, they start again with local search."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import pytest
 
 import flowcsp
+from flowcsp.compilers import METHODS
 from flowcsp.model.semirings import Numeric
 
 
@@ -95,6 +96,10 @@ class Case:
         return best
 
 
+EXACT = [name for name, method in METHODS.items() if method.exact and name != "maxsat"]
+"""Those that serve any domain. `maxsat` has tests of its own."""
+
+
 def random_case(seed, semiring, most_variables=7):
     """With ties, hard tuples, constants, free variables, one-value domains and evidence.
 
@@ -134,6 +139,12 @@ def random_case(seed, semiring, most_variables=7):
                 tuple(d.index(assignment[n]) for n, d in case.domains.items())
             )
     return case
+
+
+def assert_alike(one, other, method):
+    """`cp-sat` ranks with two searches side by side, so its ties may come in either order."""
+    assert [solution.cost for solution in one] == [solution.cost for solution in other]
+    assert method == "cp-sat" or one.solutions == other.solutions
 
 
 def close(value):

@@ -49,3 +49,13 @@ def tangle(seed):
     for one, other in itertools.islice(itertools.pairwise(rng.sample(names, 4)), rng.randrange(3)):
         problem.require([one, other], lambda a, b: b == a % 2)
     return problem, rng.sample(names, rng.randint(1, 6)) if seed % 3 == 0 else None
+
+
+def market_split():
+    """Cornuéjols and Dawande's problem, with slack: solutions are easy, and a proof is out of reach."""
+    rng, problem = random.Random(0), flowcsp.Problem()
+    names = [problem.add_variable(f"x{number}", [0, 1]) for number in range(60)]
+    for _ in range(7):
+        terms = {name: rng.randrange(100) for name in names}
+        problem.add_sum(terms, at_least=sum(terms.values()) // 2, at_most=sum(terms.values()) // 2, penalty=1)
+    return problem

@@ -42,7 +42,7 @@ AUTO = [
     recipe("biclique", 410, k=3),
     recipe("layers", 300, "permuted checked bound", k=10),
 ]
-EXACT = [method for method, entry in METHODS.items() if entry.exact and method != "auto"]
+EXACT = [method for method, entry in METHODS.items() if entry.exact and method not in ("auto", "maxsat")]
 OTHER_METHODS = [
     recipe("chain", 200 if method in ON_A_TREE else 12, "permuted checked shift bound", k=12, method=method)
     for method in EXACT

@@ -17,6 +17,17 @@ PRINTED = {
     "join_tree": "1       27  1 1 1 2 2 2",
     "fuzzy": "4  2 2 3 0 0 4 0 3",
     "lexicographic": "1         1   120",
+    "bayesian_network": "0.0516  crowd, busy_network, slow",
+    "circuit_diagnosis": "1.92e-05  s9, s40.half  <- the truth",
+    "knapsack": "425 {'tiles': 2, 'timber': 1, 'glass': 5, 'wool': 3}",
+    "minimal_diagnoses": "1  4.09e-06  ",
+    "monitor": "suspects: s4\n",
+    "most_probable_causes": "0.0037 disease0=no disease1=no disease2=yes disease3=yes",
+    "plan": "For 91: wiring by Ada, plumbing by Ben, tiling by Cy, painting by Di",
+    "roster": "cost 10\n",
+    "timetable": "Three slots are too few for: science",
+    "with_asyncio": "worth 10",
+    "workers": "a Dask cluster: costs [1394, 1395, 1396] from 2 workers",
 }
 
 
@@ -24,8 +35,7 @@ PRINTED = {
 def test_it_runs_from_anywhere(script, tmp_path):
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.strip()
-    assert PRINTED.get(script.stem, "") in done.stdout
+    assert PRINTED[script.stem] in done.stdout
 
 
 @pytest.mark.parametrize("tree", ["auto", full_adder.TREE], ids=["found", "given"])

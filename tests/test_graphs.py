@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from brute import assert_alike
 from models import grid
 
 import flowcsp
@@ -57,7 +58,8 @@ def test_fusion_changes_the_actors_and_nothing_else():
 @pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].exact])
 def test_a_graph_is_plain_data(method):
     graph = flowcsp.compile(grid(3), method=method)
-    assert flowcsp.solve(unpack(pack(graph), graph.network), 9).solutions == flowcsp.solve(graph, 9).solutions
+    results = flowcsp.solve(unpack(pack(graph), graph.network), 9), flowcsp.solve(graph, 9)
+    assert_alike(*results, method)
 
 
 def test_a_method_of_ones_own(monkeypatch):

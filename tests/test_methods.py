@@ -3,14 +3,14 @@
 import random
 
 import pytest
-from brute import SEMIRINGS, assert_ranked, random_case
+from brute import EXACT, SEMIRINGS, assert_ranked, random_case
 
 import flowcsp
 from flowcsp.compilers import METHODS
 from flowcsp.compilers.registry import need_of
 from flowcsp.model.network import lower
 
-every_method = pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].exact])
+every_method = pytest.mark.parametrize("method", EXACT)
 every_semiring = pytest.mark.parametrize("semiring", SEMIRINGS)
 
 

@@ -229,8 +229,8 @@ class Context:
         """Call a kernel that changes its arguments, on a thread. Keep it short: a stop has to wait for it.
 
         Once begun the call is never abandoned, and its result is never lost to a cancellation. An `inline`
-        call to a `fixed_types` kernel needs no thread. A kernel that may be long polls a flag that `stop` sets
-        and clears. A cancellation sets it, and is raised once the kernel has returned.
+        call to a `fixed_types` kernel needs no thread. A kernel that may be long polls a flag that `stop`
+        sets and clears. A cancellation sets it, and is raised once the kernel has returned.
         """
         if inline and is_loaded(function):
             with self.hooks.kernel(function):

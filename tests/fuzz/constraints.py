@@ -29,9 +29,12 @@ class Call(NamedTuple):
         return getattr(problem, self.method)(*self.arguments, **self.keywords)
 
     def __str__(self):
+        """As a statement about `problem`."""
         arguments = [f"array({a.tolist()})" if isinstance(a, np.ndarray) else repr(a) for a in self.arguments]
         words = [*arguments, *(f"{name}={value!r}" for name, value in self.keywords.items())]
-        return f"{self.method}({', '.join(words)})"
+        if self.method == "add_polynomial":
+            return f"internals.add_polynomial(problem, {', '.join(words)})"
+        return f"problem.{self.method}({', '.join(words)})"
 
 
 def call(method, *arguments, **keywords):

@@ -5,7 +5,7 @@ import os
 import random
 
 import pytest
-from brute import SEMIRINGS, assert_ranked
+from brute import EXACT, SEMIRINGS, assert_ranked
 from stated import KINDS, random_plan
 
 import flowcsp
@@ -19,7 +19,7 @@ VARIANTS = [(kind, soft) for kind in KINDS for soft in (False, True) if not (sof
 PARETO = flowcsp.Pareto("weighted", "fuzzy"), lambda rng: (rng.randint(0, 3), rng.choice([0.3, 0.6, 1]))
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].exact])
+@pytest.mark.parametrize("method", EXACT)
 def test_every_constraint_on_every_semiring(method):
     """Methods that meet only chains get two of the variants on each semiring, by turns."""
     served, rng, variants = 0, random.Random(method), itertools.cycle(VARIANTS)

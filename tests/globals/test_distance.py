@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from brute import SEMIRINGS, close
+from brute import EXACT, SEMIRINGS, close
 from stated import random_plan
 
 import flowcsp
@@ -29,7 +29,7 @@ def assert_diverse(case, result, k, distance, over=None):
     assert len(result) == k or not left
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].exact])
+@pytest.mark.parametrize("method", EXACT)
 def test_against_brute_force(method):
     rng = random.Random(method)
     for semiring in (

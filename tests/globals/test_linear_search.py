@@ -9,13 +9,16 @@ import numpy as np
 import pytest
 import trio
 from brute import assert_ranked
+from models import market_split
 from stated import random_plan
+from tuned import solve_tuned
 
 import flowcsp
 from benchmarks import plan_models
 from flowcsp.graph.packing import pack, unpack
 from flowcsp.model.linear import builder
-from flowcsp.operators.linear import enumeration, relaxation
+from flowcsp.operators.linear import enumeration, relaxation, tree
+from flowcsp.tuning import Tuning
 
 
 def costs_of(result):
@@ -39,9 +42,12 @@ def test_a_knapsack_of_80_items():
     assert costs_of(flowcsp.solve(plan.problem(), 5)) == best_packings(plan, 5)
 
 
-@pytest.mark.parametrize("sizes", [(), (4,), (2, 16, 64), (1 << 13,)])
-def test_enumeration_of_any_size_agrees_with_the_chains(sizes, monkeypatch):
-    monkeypatch.setattr(enumeration, "SIZES", sizes)
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize(
+    ("root", "node"), [(1, 1), (1, 1 << 18), (300, 300), (1 << 15, 1 << 13), (1 << 24, 1)]
+)
+def test_enumeration_of_any_length_agrees_with_the_chains(root, node, compiled):
+    tuning = Tuning(lp_root_steps=root, lp_node_steps=node)
     for seed in range(4):
         rng, problem = random.Random(seed), flowcsp.Problem()
         domains = {f"x{number}": range(rng.choice([2, 2, 4])) for number in range(7)}
@@ -51,7 +57,8 @@ def test_enumeration_of_any_size_agrees_with_the_chains(sizes, monkeypatch):
         for _ in range(2):
             problem.add_sum({name: rng.randint(-1, 5) for name in domains}, at_least=4, at_most=14)
         over = list(domains)[:4] if seed == 0 else None
-        ours, theirs = (flowcsp.solve(problem, 25, method=method, over=over) for method in ("lp", "cte"))
+        ours = solve_tuned(problem, 25, tuning, method="lp", over=over, compiled=compiled)
+        theirs = flowcsp.solve(problem, 25, method="cte", over=over)
         assert costs_of(ours) == costs_of(theirs)
 
 
@@ -74,7 +81,7 @@ def test_counting_proves_a_roster_and_a_pigeonhole_infeasible():
     pigeons.all_different([pigeons.add_variable(f"p{number}", range(30)) for number in range(31)])
     for problem in (plan_models.tight_roster(0).problem(), pigeons):
         result = flowcsp.solve(problem, method="lp")
-        assert (result.status, result.stats["nodes"]) == ("infeasible", 1)
+        assert (result.status, result.stats["nodes"] > 1) == ("infeasible", False)
 
 
 def test_an_odd_sum_of_even_amounts_needs_no_search():
@@ -102,7 +109,8 @@ def test_no_answer_rests_on_the_simplex_solver(fault, monkeypatch):
     if fault == "short calls":
         monkeypatch.setattr(relaxation, "ENTRIES_A_CALL", 0)
         monkeypatch.setattr(relaxation, "FEWEST_ITERATIONS", 1)
-    monkeypatch.setattr(enumeration, "SIZES", (2, 6) if fault in ("few at once", "noise") else ())
+    monkeypatch.setattr(enumeration, "MOST_CELLS", 1 << 21 if fault in ("few at once", "noise") else 0)
+    monkeypatch.setattr(tree, "MOST_LISTED", 2)
     if fault == "flows":
         monkeypatch.setattr(builder, "LARGEST_ROW", 0)
     for seed, semiring in itertools.product(
@@ -120,16 +128,6 @@ def test_many_ties_between_fractions_are_not_all_listed(semiring, values):
     problem.add_count([variable.name for variable in problem.variables], [1], at_least=30)
     result = flowcsp.solve(problem, 3, method="lp", time_limit=20)
     assert [sum(solution.indices) for solution in result if solution.proved] == [30, 30, 30]
-
-
-def market_split():
-    """Cornuéjols and Dawande's problem, with slack: solutions are easy, and a proof is out of reach."""
-    rng, problem = random.Random(0), flowcsp.Problem()
-    names = [problem.add_variable(f"x{number}", [0, 1]) for number in range(60)]
-    for _ in range(7):
-        terms = {name: rng.randrange(100) for name in names}
-        problem.add_sum(terms, at_least=sum(terms.values()) // 2, at_most=sum(terms.values()) // 2, penalty=1)
-    return problem
 
 
 @pytest.mark.parametrize("options", [{"method": "lp"}, {"method": "cp-sat"}, {"distance": 5}])

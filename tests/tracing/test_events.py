@@ -11,7 +11,7 @@ from collections import Counter, defaultdict
 import pytest
 import trio
 import tuned
-from brute import SEMIRINGS, random_case
+from brute import EXACT, SEMIRINGS, assert_alike, random_case
 from traced import BY_THE_PAPER, endless, events_of, only, tuned_events
 
 import flowcsp
@@ -31,14 +31,14 @@ from flowcsp.tracing.report import report
 from flowcsp.tracing.summary import waiting
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "sls"])
+@pytest.mark.parametrize("method", [*EXACT, "mb"])
 def test_a_trace_adds_up_to_the_run_and_changes_nothing(method, tmp_path):
     for seed, semiring in enumerate(SEMIRINGS):
         problem = random_case(seed + 3, semiring).problem
         if need_of(lower(problem)) not in METHODS[method].serves:
             continue
         result = flowcsp.solve(problem, 5, method=method, compiled=False, trace=tmp_path / "t")
-        assert result.solutions == flowcsp.solve(problem, 5, method=method, compiled=False).solutions
+        assert_alike(result, flowcsp.solve(problem, 5, method=method, compiled=False), method)
         trace = list(read_trace(tmp_path / "t"))
         profile = Profile(trace)
         assert (profile.ending.status, profile.ending.solutions) == (result.status, result.stats["solutions"])

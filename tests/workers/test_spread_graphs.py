@@ -38,7 +38,7 @@ def test_every_method_agrees_with_one_process(pool, method):
     alone = flowcsp.solve(problem, k, **options)
     spread = solve_tuned(problem, k, Tuning(**tuned.NO_ELIMINATION, workers_from=0), **options, cluster=pool)
     assert (spread.status, costs_of(spread)) == (alone.status, costs_of(alone))
-    assert spread.stats.get("bytes sent") or method == "sls"
+    assert spread.stats.get("bytes sent") or method in ("sls", "local-search", "maxsat")  # They stay here.
 
 
 @pytest.mark.parametrize("semiring", SEMIRINGS)

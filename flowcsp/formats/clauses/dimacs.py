@@ -137,7 +137,7 @@ def _variables(source: Source, header: Header, tokens: Tokens, used: Array) -> S
 def _add_clauses(
     problem: Problem, clauses: Iterator[tuple[Cost, tuple[int, int]]], places: tuple[int, ...], signs: bytes
 ) -> None:
-    """Each word has its variable's place, and 1 if it is negated. Short clauses that are alike share a table."""
+    """Each word has its variable's place, and 1 if it is negated. Short clauses share equal tables."""
     tables: dict[tuple[Cost, bytes], Array] = {}
     for number, (weight, (start, stop)) in enumerate(clauses, 1):
         scope, breaking, name = places[start:stop], signs[start:stop], f"clause {number}"

@@ -27,14 +27,9 @@ from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.witnesses import fault
 from flowcsp.operators.base import RunningOperator
 from flowcsp.operators.context import Context
-from flowcsp.operators.linear.cp_sat_solver import Model, Search, Task
-from flowcsp.operators.linear.cp_sat_tasks import (
-    STRATEGIES,
-    ReducedCosts,
-    as_literals,
-    neighbourhood,
-    team_of,
-)
+from flowcsp.operators.linear.cp_sat_listing import Listings
+from flowcsp.operators.linear.cp_sat_solver import Model, Search, Task, as_literals
+from flowcsp.operators.linear.cp_sat_tasks import STRATEGIES, ReducedCosts, team_of
 from flowcsp.operators.linear.units import Units
 from flowcsp.operators.portfolio.pool import pool_for, progress_from
 from flowcsp.operators.threads import abandonable
@@ -44,7 +39,6 @@ REPORT_INTERVAL = 0.05
 TEAM = "team"
 FEW_WEIGHTS = 8
 """With no more, search without a relaxation may overtake one that leads."""
-MANY_TIES = 4
 PATIENCE = 3
 """In ranking, a solve gets a rival once it has taken so many times as long as the longest before it."""
 
@@ -69,13 +63,7 @@ class CpSatSearch(RunningOperator):
         """The seconds of the longest solve, and whether one of its own has ended."""
         self.reduced: ReducedCosts | None = None
         self.listing: Search | None = None
-        self.lists = True
-        """False once listing has met only solutions that were known, as free auxiliary columns make it."""
-        self.patience, self.owed, self.share = context.tuning.cp_sat_listing, 0.0, 0.5
-        """Seconds for a whole listing, and for neighbourhoods before the next. Their share of the variables."""
-        self.random = np.random.default_rng(self.spec.seed)
-        self.reach = 0.0
-        """How far past the lower bound to list, while too few solutions are known."""
+        self.listings = Listings(self.spec.program, context.tuning.cp_sat_listing, self.spec.seed)
         self.advice: Array | None = None
         self.news = threading.Event()
         self.work = 0.0
@@ -125,7 +113,7 @@ class CpSatSearch(RunningOperator):
         else:
             self._minimise(highest)
         helps = wanted > proved + 1 and (role is None or context.threads > 1 or not self.won)
-        if self.listing is None and self.lists and proved and (helps or not self.minimising):
+        if self.listing is None and self.listings.useful and proved and (helps or not self.minimising):
             self._list(wanted, highest)
         for search in filter(None, (*self.minimising.values(), self.listing)):
             search.renew(REPORT_INTERVAL)
@@ -185,23 +173,22 @@ class CpSatSearch(RunningOperator):
 
     def _list(self, wanted: int, highest: float) -> None:
         assert self.model
-        program, pool, (rows, costs, bound) = self.spec.program, self.pool, self.pool.known()
-        highest = highest if pool.upper_bound(wanted) < math.inf else min(highest, bound + self.reach)
-        if np.count_nonzero(costs == bound) >= MANY_TIES:  # There are likely to be more, each proved at once.
-            highest = bound
-        count = wanted - pool.proved if highest <= bound else 2 * wanted + 16
-        fixed, near = self.reduced.fixed(highest) if self.reduced else [], self.owed > 0
-        if near:
-            literals = as_literals(*program.literals(rows[self.random.integers(min(len(rows), wanted))]))
-            fixed += literals[~neighbourhood(program, self.share, self.random)].tolist()
+        listings, known = self.listings, self.pool.known()
+        highest, near = (
+            min(highest, listings.highest(known, wanted)),
+            listings.confinement(known.tuples[:wanted]),
+        )
         settings = {
             "linearization_level": 0 if self.won and self.strategies == ["core"] else 2,
             "cp_model_probing_level": 0,
+            "random_seed": self.spec.seed % 2**31,
+            "max_time_in_seconds": max(listings.seconds, self.longest / 4),
         }
-        settings["random_seed"] = self.spec.seed % 2**31
-        settings["max_time_in_seconds"] = max(self.patience, self.longest / 4)
-        task = Task(
-            bound, highest, self._excluding(rows), self._hint(rows), settings, count, math.inf, fixed, near
+        task = Task(known.bound, highest, self._excluding(known.tuples), self._hint(known.tuples), settings)
+        task = task._replace(
+            most=wanted - self.pool.proved if highest <= known.bound else 2 * wanted + 16,
+            fixed=(self.reduced.fixed(highest) if self.reduced else []) + (near or []),
+            partial=near is not None,
         )
         self.listing = Search(self.model, task, self.news)
 
@@ -234,27 +221,11 @@ class CpSatSearch(RunningOperator):
             self._stop_minimising()
         if (listing := self.listing) and self._merge(listing):
             self.listing = None
-            self._judge(listing)
-        # A solve whose limit has fallen far is quicker begun again, but only so often.
+            self.listings.learn(listing)
+        # A solve that had no limit is quicker begun again under one.
         highest = self.pool.upper_bound(wanted) - 1
         if self.pool.proved and any(s.task.highest == math.inf > highest for s in self.minimising.values()):
             self._stop_minimising()
-
-    def _judge(self, listing: Search) -> None:
-        """Choose the next listing, from how this one went."""
-        complete, full = listing.bound == math.inf, len(listing.found) >= listing.task.most
-        self.lists = listing.fresh > 0 or not full
-        if listing.task.partial:
-            self.owed -= listing.age / (1 + 3 * bool(listing.fresh))
-            self.share = (
-                min(self.share * 1.2, 0.9) if complete else self.share if listing.fresh else self.share / 1.3
-            )
-        elif not (complete or full):
-            self.owed, self.patience = 4 * listing.age, 2 * self.patience
-        barren = not listing.task.partial or (not listing.fresh and self.random.random() < 0.3)
-        if complete and barren and listing.task.highest >= listing.task.lowest + self.reach:
-            costs = np.abs(self.spec.program.costs)
-            self.reach = max(3 * self.reach, float(np.median(costs[costs > 0])) // 4 if costs.any() else 0, 1)
 
     def _merge(self, search: Search) -> bool:
         """Pool what it has found and shown so far. True if it has ended."""

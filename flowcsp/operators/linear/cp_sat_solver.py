@@ -88,6 +88,10 @@ def _fill(linear: Any, columns: Array, coefficients: Array, lowest: float, highe
     linear.domain.extend((int(max(lowest, -OPEN)), int(min(highest, OPEN))))
 
 
+def as_literals(columns: Array, values: Array) -> Array:
+    return np.where(values == 1, columns, ~columns)
+
+
 class Task(NamedTuple):
     """Find the best solution, or with `most` so many of any, whose cost in units is within the limits."""
 
@@ -116,7 +120,7 @@ class Search:
         """The literals' columns of each solution."""
         self.bound = -math.inf
         """In units. No solution of the task costs less. It is infinite once `found` has them all."""
-        self.optimal = self.done = False
+        self.optimal = self.done = self._interrupted = False
         self.branches = 0
         self.taken = self.fresh = 0
         self.least = math.inf
@@ -144,6 +148,7 @@ class Search:
     def _watch(self) -> None:
         while not self.done:
             if (left := self._deadline - time.monotonic()) <= 0:
+                self._interrupted = True
                 self._solver.stop_search()
             self._wake.wait(max(left, STOP_INTERVAL))
             self._wake.clear()
@@ -204,6 +209,10 @@ class Search:
         status, self.branches = helper.CpSolverStatus, response.num_branches
         if response.status == status.MODEL_INVALID:
             self.failure = response.solution_info[:200]
+        elif self._interrupted or self.age >= self.task.settings.get("max_time_in_seconds", math.inf):
+            return  # What it says of a search that was cut short is not relied on.
+        elif 0 < self.task.most <= len(self.found):
+            return
         elif response.status == status.INFEASIBLE or (response.status == status.OPTIMAL and self.task.most):
             self.bound = math.inf
         elif response.status == status.OPTIMAL:
@@ -214,5 +223,5 @@ class Search:
 
     def _bounded(self, bound: float) -> None:
         """One past the task's limit only shows that its search is about to end."""
-        if math.isfinite(bound):
+        if math.isfinite(bound) and not self._interrupted:
             self.bound = max(self.bound, min(math.floor(bound), self.task.highest))

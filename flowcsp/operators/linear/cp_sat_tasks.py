@@ -1,4 +1,4 @@
-"""What CP-SAT is asked: its strategies, and the parts of a program that a search may be confined to."""
+"""What CP-SAT is asked: its strategies, and the columns that it need not search."""
 
 import math
 from collections.abc import Sequence
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from flowcsp.host.libraries import is_usable
-from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.model.linear.program import LinearProgram
+from flowcsp.operators.linear.cp_sat_solver import as_literals
 from flowcsp.structure.limits import Checkpoint
 from flowcsp.tuning import Work
 
@@ -33,15 +33,11 @@ def team_of(strategies: Sequence[str], threads: int) -> dict[str, Any]:
     }
 
 
-def as_literals(columns: Array, values: Array) -> Array:
-    return np.where(values == 1, columns, ~columns)
-
-
 class ReducedCosts:
     """Reduced-cost fixing, by an exact bound. It fixes nothing if the relaxation takes more than `work`."""
 
     def __init__(self, program: LinearProgram, work: Work, checkpoint: Checkpoint) -> None:
-        self._bound = None
+        self._bound, self._free = None, program.uppers[: program.starts[-1]] > 0
         if program.costs.any() and is_usable("highspy"):
             from flowcsp.operators.linear.relaxation import Relaxation
 
@@ -55,17 +51,6 @@ class ReducedCosts:
         if self._bound is None or not math.isfinite(highest):
             return []
         reduced, spare = self._bound.reduced, self._bound.extra_for(int(highest) + 1)
-        columns = np.flatnonzero(np.abs(reduced) >= min(max(spare, 1), 2**62))
+        columns = np.flatnonzero(self._free & (np.abs(reduced) >= min(max(spare, 1), 2**62)))
         literals: list[int] = as_literals(columns, reduced[columns] < 0).tolist()
         return literals
-
-
-def neighbourhood(program: LinearProgram, share: float, random: np.random.Generator) -> Array:
-    """A mask of so many of the variables: those of some rows, which are drawn at random."""
-    count = len(program.starts) - 1
-    draws = np.ones(len(program.costs))
-    np.minimum.at(draws, program.columns, random.random(len(program.lowest))[program.rows])
-    firsts = np.minimum.reduceat(draws[: program.starts[-1]], program.starts[:-1])
-    free = np.zeros(count, dtype=bool)
-    free[np.lexsort((random.random(count), firsts))[: math.ceil(share * count)]] = True
-    return free

@@ -64,7 +64,7 @@ class SearchTree:
         self._order, self._seen = itertools.count(0, -1), set[bytes]()
         least = sum((np.minimum(program.costs, 0) * program.uppers).tolist())
         self._most = sum((np.maximum(program.costs, 0) * program.uppers).tolist())
-        root = (None, *np.array(fixed).T) if fixed else None
+        root = (None, [column for column, _ in fixed], [value for _, value in fixed]) if fixed else None
         self._open = [] if program.contradictory else [Node(least, 1, root)]
         self._current: Node | None = None
         self._uppers = program.uppers[: program.starts[-1]].astype(np.int8)
