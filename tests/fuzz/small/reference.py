@@ -69,7 +69,11 @@ def cost_of_sum(costs):
 
 
 def _around(model, outcome):
-    seen = [model.positions(model.planted), *outcome.witnesses, *(answer.key for answer in outcome.answers)]
+    seen = [
+        model.positions(model.planted),
+        *outcome.witnesses,
+        *(answer.key for answer in outcome.answers + outcome.further),
+    ]
     centres = np.unique(np.array(seen), axis=0)
     rows = [centres]
     for place, domain in enumerate(model.domains.values()):
