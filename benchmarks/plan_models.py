@@ -97,3 +97,29 @@ def timetable(seed: int, exams: int = 40, slots: int = 8, groups: int = 22) -> P
     for _ in range(groups):
         plan.add("all_different", rng.sample(list(plan.domains), 5))
     return plan
+
+
+def machines(seed: int, count: int = 5, jobs: int = 30) -> Plan:
+    """Generalised assignment: a job's cost and hours depend on its machine, and hours are scarce."""
+    rng, plan = random.Random(seed), Plan()
+    for job in range(jobs):
+        plan.variable(f"job{job}", range(count), [rng.randint(10, 50) for _ in range(count)])
+    for machine in range(count):
+        hours = {name: rng.randint(5, 25) for name in plan.domains}
+        terms = {name: {machine: taken} for name, taken in hours.items()}
+        plan.add("add_sum", terms, at_most=4 * sum(hours.values()) // (5 * count))
+    return plan
+
+
+def team(seed: int, people: int = 150) -> Plan:
+    """Ten people within a budget: two of each of five trades, and no more than two from any office."""
+    rng, plan = random.Random(seed), Plan()
+    fees = {f"person{number}": rng.randint(20, 100) for number in range(people)}
+    for name, fee in fees.items():
+        plan.variable(name, [0, 1], [0, -round(rng.gauss(20 * fee, 200))])
+    plan.add("add_sum", fees, at_most=550)
+    for trade in range(5):
+        plan.add("add_count", list(fees)[trade::5], [1], at_least=2, at_most=2)
+    for office in range(14):
+        plan.add("add_count", list(fees)[office::14], [1], at_least=0, at_most=2)
+    return plan

@@ -1,8 +1,7 @@
 """Plans with global constraints, beside CP-SAT: `python -m benchmarks.plans`.
 
-CP-SAT has one worker and `linearization_level=2`, and is solved again with each answer excluded. Both times
-are those of a warm process, and include building the model. It needs `pip install "flowcsp[cp-sat]"`; the
-column for a plain install hides that package from flowcsp.
+CP-SAT has one worker and `linearization_level=2`, and is solved again with each answer excluded. flowcsp has
+no options set. Both times are those of a warm process, and include building the model.
 """
 
 import argparse
@@ -10,8 +9,8 @@ import itertools
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
-from unittest import mock
 
 from ortools.sat.python import cp_model
 
@@ -32,9 +31,14 @@ CASES = {
     "roster, too tight": Case(plan_models.tight_roster),
     "knapsack": Case(plan_models.knapsack),
     "three capacities": Case(plan_models.three_knapsacks),
+    "five capacities": Case(partial(plan_models.knapsack, items=50, capacities=5)),
     "assignment": Case(plan_models.assignment),
+    "jobs for 5 machines": Case(plan_models.machines),
+    "jobs for 10 machines": Case(partial(plan_models.machines, count=10, jobs=80), 3),
+    "teams": Case(plan_models.team, 100),
     "timetable": Case(plan_models.timetable),
     "rosters 30 apart": Case(plan_models.roster, 5, 30),
+    "teams 6 apart": Case(plan_models.team, 20, 6),
     "timetables 15 apart": Case(plan_models.timetable, 5, 15),
 }
 
@@ -43,13 +47,8 @@ Answer = list[tuple[Any, tuple[int, ...]]]
 
 
 def by_flowcsp(plan: Plan, case: Case, seconds: float) -> Answer | None:
-    result = flowcsp.solve(plan.problem(), case.k, distance=case.distance, time_limit=seconds, threads=1)
+    result = flowcsp.solve(plan.problem(), case.k, distance=case.distance, time_limit=seconds)
     return None if result.status == "limit" else [(solution.cost, solution.indices) for solution in result]
-
-
-def by_plain_flowcsp(plan: Plan, case: Case, seconds: float) -> Answer | None:
-    with mock.patch("flowcsp.compilers.cp_sat.is_installed", return_value=False):
-        return by_flowcsp(plan, case, seconds)
 
 
 class CpSatModel:
@@ -66,8 +65,13 @@ class CpSatModel:
             getattr(self, method)(*arguments, **keywords)
         self.model.minimize(self._weighted(plan.costs))
 
-    def add_sum(self, terms: dict[str, int], at_most: int) -> None:
-        amounts = {name: [weight * value for value in self.domains[name]] for name, weight in terms.items()}
+    def add_sum(self, terms: dict[str, Any], at_most: int) -> None:
+        amounts = {
+            name: [
+                term.get(value, 0) if isinstance(term, dict) else term * value for value in self.domains[name]
+            ]
+            for name, term in terms.items()
+        }
         self.model.add(self._weighted(amounts) <= at_most)
 
     def add_count(self, scope: list[str], values: list[Any], at_least: int, at_most: int) -> None:
@@ -116,22 +120,18 @@ def main() -> int:
     parser.add_argument("cases", nargs="*", default=list(CASES), help=f"of: {'; '.join(CASES)}")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=20)
-    parser.add_argument("--cpu", action="store_true", help="measure CPU time, for a busy machine")
     options = parser.parse_args()
-    clock = time.process_time if options.cpu else time.perf_counter
     for method in ("lp", "cp-sat", "chains"):  # Imports are not timed, for either side.
         flowcsp.solve(plan_models.knapsack(0, 30).problem(), 2, method=method)
-    print("| plan | k | best | flowcsp | with the extra | CP-SAT |\n| --- | --- | --- | --- | --- | --- |")
+    print("| plan | k | best | flowcsp | CP-SAT |\n| --- | --- | --- | --- | --- |")
     times, wrong = [], []
     for name in options.cases:
         case, answers, seconds = CASES[name], list[Answer | None](), []
-        for solve in (by_plain_flowcsp, by_flowcsp, by_cp_sat):
-            plan, began = case.make(options.seed), clock()
+        for solve in (by_flowcsp, by_cp_sat):
+            plan, began = case.make(options.seed), time.perf_counter()
             answers.append(solve(plan, case, options.seconds, *answers[: solve is by_cp_sat]))  # type: ignore[operator]
-            seconds.append(math.inf if answers[-1] is None else clock() - began)
+            seconds.append(math.inf if answers[-1] is None else time.perf_counter() - began)
         costs = [[cost for cost, _ in answer] for answer in answers if answer is not None]
-        if case.distance and len(costs) > 1 and answers[1] is not None and answers[1] != answers[0]:
-            costs[answers[0] is not None][1:] = costs[-1][1:]  # It broke a tie in another way.
         wrong += [name] if any(other != costs[0] for other in costs) else []
         best = "-" if not costs else costs[0][0] if costs[0] else "infeasible"
         cells = ["miss" if spent == math.inf else f"{spent:.2f}" for spent in seconds]

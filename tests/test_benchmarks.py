@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from benchmarks import instances, versus
+from benchmarks import formulas, instances, versus
 from benchmarks.results import Results, Row, summary
 from benchmarks.verdicts import Run, cross_check, listing_fault, median, ranking_fault, shifted_mean
 
@@ -150,3 +150,10 @@ def test_the_plot_counts_only_solved_instances(tmp_path):
     results.save(tmp_path / "saved.json")
     plot.main([str(tmp_path / "saved.json"), str(tmp_path / "solved.svg")])
     assert "flowcsp" in (tmp_path / "solved.svg").read_text()
+
+
+def test_the_peers_on_formulas_rank_as_flowcsp_does(tmp_path, capsys):
+    (rows := tmp_path / "rows.opb").write_text("min: -2 a +3 b -4 c;\n+2 a +1 ~b +3 c <= 4;\n+1 a +1 b >= 1;")
+    (clauses := tmp_path / "clauses.wcnf").write_text("h 1 2 0\n3 -1 0\n2 -2 3 0\n4 -3 0\n")
+    assert not formulas.main([str(rows), str(clauses), "-k", "9"])
+    assert "proved [2, 2]" in capsys.readouterr().out
