@@ -10,12 +10,17 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import types
 from pathlib import Path
 
 import pytest
+from tuned import PORTFOLIO, solve_tuned
 
-from flowcsp.compilers import METHODS
+import flowcsp
+from flowcsp.compilers import METHODS, registry
 from flowcsp.graph.protocol import Request
+from flowcsp.model.generators import random_max_csp
+from flowcsp.tuning import Tuning
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -147,3 +152,16 @@ def test_the_table_of_requests_is_complete():
 def test_the_table_of_layers_is_the_linters():
     layers = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"][0]
     assert first_column(section("architecture.md", "Layers")) == " | ".join(layers["layers"]).split(" | ")
+
+
+def test_the_example_engine_needs_only_its_file_and_its_line(monkeypatch):
+    page, module = ROOT / "docs" / "contributing.md", types.ModuleType("flowcsp.compilers.plain")
+    exec(next(block for block in blocks(page, "python") if "ENGINE =" in block), vars(module))
+    (line,) = re.findall(r'^    "plain": (.*),$', page.read_text(), re.MULTILINE)
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setitem(METHODS, "plain", eval(line, vars(registry)))
+    problem = random_max_csp(6, 3, 8, 4)
+    problem.add_count(problem.matching("*"), [0, 1], at_most=3)
+    best = [solution.cost for solution in flowcsp.solve(problem, 5, method="cte")]
+    for result in flowcsp.solve(problem, 5, method="plain"), solve_tuned(problem, 5, Tuning(**PORTFOLIO)):
+        assert (result.stats["method"], [solution.cost for solution in result]) == ("plain", best)
