@@ -30,6 +30,11 @@ def test_a_start_changes_no_ranking(pair, start, method, caplog):
     assert ("only as a hint" in caplog.text) == (start.get("b") == (1, 2))
 
 
+def test_a_prepared_query_may_contradict_the_start(pair):
+    prepared = flowcsp.prepare(pair, changing=["b"], start={"a": "no", "b": (1, 2)})
+    assert [solution.value for solution in prepared.given({"b": "no"}).solve(2)] == [3, 0]
+
+
 def test_a_start_is_the_least_that_a_run_gives():
     problem = market_split()
     start = flowcsp.solve(problem, gap=10**6)[0]

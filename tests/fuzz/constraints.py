@@ -204,9 +204,7 @@ class Polynomial(Global):
         )
 
     def call(self, domains):
-        terms = [
-            (c, [(place, domains[place].index(v)) for place, v in sorted(p.items())]) for c, p in self.terms
-        ]
+        terms = [(coefficient, sorted(product.items())) for coefficient, product in self.terms]
         return call(
             "add_polynomial", list(self.scope), terms, self.at_least, self.at_most, penalty=self.penalty
         )

@@ -40,10 +40,14 @@ def _tuning(rng):
 
 
 def add_polynomial(problem, names, terms, at_least, at_most, penalty=None, name=""):
-    """Only files state one. A term is a coefficient, and pairs of a place in the scope and a position."""
+    """Only files state one. A term is a coefficient, and pairs of a place in the scope and a value."""
     builder = GlobalBuilder(problem.semiring, problem.variables, problem.scope_of(names), name)
     cost = None if penalty is None else problem.semiring.encode([penalty]).tolist()[0]
-    products, coefficients = [tuple(pairs) for _, pairs in terms], [number for number, _ in terms]
+    domains, coefficients = (
+        [problem.variables[number].values for number in builder.scope],
+        [c for c, _ in terms],
+    )
+    products = [tuple((place, domains[place].index(value)) for place, value in pairs) for _, pairs in terms]
     problem.add_relation(builder.polynomial(products, coefficients, at_least, at_most, cost))
 
 

@@ -125,8 +125,9 @@ def _global(problem: Problem, constraint: Global, entries: list[Any]) -> dict[st
         for key in ("at_least", "at_most", "inverted"):
             if (value := getattr(constraint, key)) != getattr(Polynomial, key, None):
                 stated[key] = _label(value)
+    elif not isinstance(constraint, AllDifferent):
+        raise ModelError(f"constraint {constraint.name!r}: a file cannot hold a {type(constraint).__name__}")
     else:
-        assert isinstance(constraint, AllDifferent)
         by_value = GlobalBuilder(problem.semiring, problem.variables, constraint.scope).all_different()
         same = all(map(np.array_equal, by_value.symbols, constraint.symbols))
         stated = {"kind": "all_different"} if same else {"kind": "all_different", "by_position": True}

@@ -61,11 +61,10 @@ def decompose(
     constraint: Global, fixed: Mapping[int, int], first_hidden: int, assignments: Array, spend: Spend
 ) -> Decomposed:
     """Relations without the fixed variables, whose hidden variables are numbered from `first_hidden`."""
-    if is_one_table(constraint, fixed):
+    if is_one_table(constraint, fixed) or not isinstance(constraint, (AllDifferent, Sequential)):
         return Decomposed([as_table(constraint, fixed, spend)])
     if isinstance(constraint, AllDifferent):
         return Decomposed([pair.given(fixed) for pair in constraint.pairs(spend)])
-    assert isinstance(constraint, Sequential)
     return _chain(constraint, fixed, first_hidden, assignments, spend)
 
 

@@ -153,6 +153,7 @@ async def preparing(problem: Problem, changing: Names | None, keywords: Keywords
             options.method in ("auto", "cte")
             and problem.semiring.total
             and not (options.minimal or options.distance)
+            and options.start is None  # It is priced on a problem that states its evidence.
         ):
             with suppress(BudgetError):
                 planning = replace(options, checkpoint=checkpoint)
