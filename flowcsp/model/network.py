@@ -122,6 +122,8 @@ class Network:
             np.zeros((len(tuples), len(self.sizes)), kind),
             len(self.sizes) if count is None else count,
         )
+        if not len(rows):
+            return rows[:, :count]
         rows[:, scope] = tuples
         rows[:, list(self.fixed)] = np.array(list(self.fixed.values()), dtype=np.int64)
         for variable, origins in self.origins.items():

@@ -48,7 +48,10 @@ class Header(NamedTuple):
 
 
 def read(source: Source, header_is_optional: bool = False) -> Problem:
-    source = source.replacing(_COMMENT, b"").without_comments()
+    # Most files have comments only at the top.
+    end = source.text.find(b"\n", max(source.text.rfind(b"c"), 0)) + 1 or len(source.text)
+    head = Source(source.path, source.text[:end]).replacing(_COMMENT, b"")
+    source = Source(source.path, head.text + source.text[end:]).without_comments()
     source = Source(source.path, _SATLIB_ENDING.sub(b"", source.text))
     source = with_decimal_points(source, 0, len(source.text))
     header, body = _split_header(source, header_is_optional)

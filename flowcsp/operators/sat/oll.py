@@ -12,6 +12,8 @@ on the network's grid, so the arithmetic is exact.
 
 import math
 
+import numpy as np
+
 from flowcsp.kernels.arrays.algebra import Array
 from flowcsp.operators.sat.oracle import Counter, Oracle, Pausing
 
@@ -81,11 +83,9 @@ class Oll:
                 self._bound(Counter(self.oracle, [-literal for literal in core]), 1, weight)
                 yield
             return
-        broken = [
-            weight
-            for literal, weight in self.weights.items()
-            if abs(literal) >= len(model) or model[abs(literal)] != (literal > 0)
-        ]
+        literals = np.fromiter(self.weights, np.int64, len(self.weights))
+        held = (np.abs(literals) < len(model)) & (model.take(np.abs(literals), mode="clip") == (literals > 0))
+        broken = map(self.weights.__getitem__, literals[~held].tolist())
         heaviest, self._listed = max(broken, default=math.inf), self._listed + 1
         if heaviest < self._stratum and (heaviest >= self._lightest / 2 or self._listed > self.patience):
             self._stratum, self._listed = heaviest / 2, 0
