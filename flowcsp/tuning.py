@@ -57,7 +57,9 @@ class Tuning:
     rows_most_cells: int = _tuned(1 << 18, 0, 1 << 20)
     """Tables with more cells make no linear program that is worth solving."""
     rows_isolated_from: int = _tuned(200_000, 200_000, 1 << 20)
-    """The rows, columns and entries of a program whose solver runs in a process of its own."""
+    rows_sent_as: int = _tuned(40, 0, 100)
+    """A solver runs in a process of its own, where it can be stopped at once, if its program has so many
+    rows, columns and entries, and this many more for each constraint that has to be sent there."""
     lp_few_rows: int = _tuned(64, 0, 1000)
     lp_share: float = _tuned(0.25, 0.01, 1.0)
     lp_least: Work = _tuned(0.25, 0.0, 0.5)
@@ -73,6 +75,8 @@ class Tuning:
     cp_sat_alone: Work = _tuned(0.04, 0.0, 0.1)
     cp_sat_apart: Work = _tuned(0.6, 0.0, 1.0)
     """A solve that takes longer than that gets a rival. After this, they start again with local search."""
+    cp_sat_wary: Work = _tuned(12.0, 0.0, 20.0)
+    """So long, a program that is large but too slow to send to a process of its own gets no relaxation."""
     cp_sat_listing: Work = _tuned(0.05, 0.001, 0.1)
     """The first time that a listing of solutions is given, before neighbourhoods are tried."""
     selection_patience: int = _tuned(8, 0, 64)

@@ -26,7 +26,8 @@ def on_program(network: Network, options: Options, name: str, spec: Callable[[Li
         f"a linear program of {len(program.lowest):,} rows and {len(program.costs):,} columns"
     )
     graph = builder.finish(name, max(len(network.free) - 1, 0))
-    return replace(graph, isolated=program.size > options.tuning.rows_isolated_from)
+    sent = options.tuning.rows_sent_as * len(network.problem.relations)
+    return replace(graph, isolated=program.size > options.tuning.rows_isolated_from + sent)
 
 
 def _compile(network: Network, options: Options, work: Work) -> Graph:

@@ -50,10 +50,16 @@ def test_no_tuning_changes_an_answer(method):
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
 @pytest.mark.parametrize(
-    "tuned", [{}, {"cp_sat_large": 0}, {"cp_sat_alone": 0, "cp_sat_apart": 0, "cp_sat_listing": 0.001}]
+    "tuned",
+    [
+        {},
+        {"cp_sat_large": 0},
+        *({"rows_isolated_from": 0, "cp_sat_wary": wary} for wary in (1e-9, 9)),
+        {"cp_sat_alone": 0, "cp_sat_apart": 0, "cp_sat_listing": 0.001},
+    ],
 )
 def test_cp_sat_ranks_alike_with_any_strategy(threads, tuned):
-    problem = plan_models.knapsack(2, 30, 2).problem()
+    problem = plan_models.knapsack(2, 18, 2).problem()
     result = solve_tuned(problem, 12, Tuning(**tuned), method="cp-sat", threads=threads)
     assert costs_of(result) == costs_of(flowcsp.solve(problem, 12, method="lp"))
 
@@ -124,7 +130,7 @@ def test_an_automaton_is_its_forbidden_words_or_else_a_flow(cap, monkeypatch):
 
 def test_a_large_program_is_solved_in_a_process_of_its_own():
     problem = plan_models.knapsack(0, 30).problem()
-    result = solve_tuned(problem, 3, Tuning(rows_isolated_from=0), method="cp-sat")
+    result = solve_tuned(problem, 3, Tuning(rows_isolated_from=0, rows_sent_as=0), method="cp-sat")
     assert costs_of(result) == costs_of(flowcsp.solve(problem, 3, method="lp"))
     assert result.stats["bytes sent"] > 0
 

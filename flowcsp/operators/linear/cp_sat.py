@@ -29,14 +29,20 @@ from flowcsp.operators.base import RunningOperator
 from flowcsp.operators.context import Context
 from flowcsp.operators.linear.cp_sat_listing import Listings
 from flowcsp.operators.linear.cp_sat_solver import Model, Search, Task, as_literals
-from flowcsp.operators.linear.cp_sat_tasks import STRATEGIES, ReducedCosts, team_of
+from flowcsp.operators.linear.cp_sat_tasks import (
+    LIGHT_PRESOLVE,
+    STRATEGIES,
+    WITHOUT_RELAXATION,
+    ReducedCosts,
+    team_of,
+)
 from flowcsp.operators.linear.units import Units
 from flowcsp.operators.portfolio.pool import pool_for, progress_from
 from flowcsp.operators.threads import abandonable
 
 REPORT_INTERVAL = 0.05
 """Seconds."""
-TEAM = "team"
+TEAM, WARY = "team", "team without a relaxation"
 FEW_WEIGHTS = 8
 """With no more, search without a relaxation may overtake one that leads."""
 PATIENCE = 3
@@ -138,12 +144,26 @@ class CpSatSearch(RunningOperator):
         tuning, running = self.context.tuning, self.minimising
         threads = max(self.context.threads, 2 if self.spec.role == 1 else 1)  # Some copy needs local search.
         age = max([search.age for search in running.values()], default=0.0)
-        if not (running or self.pool.proved) and threads > 1 and self.spec.program.size > tuning.cp_sat_large:
+        size, fresh = self.spec.program.size, not (running or self.pool.proved)
+        # A relaxation this large takes seconds to stop, so in the caller only a long solve gets one.
+        wary = size > tuning.rows_isolated_from and self.context.runtime and self.work < tuning.cp_sat_wary
+        if WARY in running and not wary:
+            self._stop_minimising()
+            fresh = not self.pool.proved
+        if fresh and wary:
+            self._start(
+                WARY, team_of(WITHOUT_RELAXATION, threads) if threads > 1 else STRATEGIES["core"], math.inf
+            )
+        elif fresh and threads > 1 and size > tuning.cp_sat_large:
             self._start(TEAM, team_of(self.strategies, threads), math.inf)
         elif not running:
             for name in self.strategies:
                 self._start(name, STRATEGIES[name], highest)
-        elif TEAM in running or threads == 1 or age <= max(tuning.cp_sat_alone, PATIENCE * self.longest):
+        elif (
+            running.keys() & {TEAM, WARY}
+            or threads == 1
+            or age <= max(tuning.cp_sat_alone, PATIENCE * self.longest)
+        ):
             return
         elif age > tuning.cp_sat_apart and not self.pool.proved:
             leads = len(running) > 1 and running["max_lp"].bound > running["core"].bound
@@ -163,11 +183,13 @@ class CpSatSearch(RunningOperator):
             self.pool.known(),
             {**settings, "random_seed": self.spec.seed % 2**31},
         )
+        if self.spec.program.size > self.context.tuning.cp_sat_large:
+            settings |= LIGHT_PRESOLVE
         if self.pool.proved or not len(costs):
             fixed = self.reduced.fixed(highest) if self.reduced else ()
             task = Task(bound, highest, self._excluding(rows), self._hint(rows), settings, fixed=fixed)
         else:  # With the incumbent allowed, its neighbourhoods can be searched.
-            highest = highest if name == TEAM else costs[0]
+            highest = highest if name in (TEAM, WARY) else costs[0]
             task = Task(bound, highest, [], self._hint(rows), settings, reached=costs[0])
         self.minimising[name] = Search(self.model, task, self.news)
 
@@ -180,7 +202,7 @@ class CpSatSearch(RunningOperator):
         )
         settings = {
             "linearization_level": 0 if self.won and self.strategies == ["core"] else 2,
-            "cp_model_probing_level": 0,
+            **LIGHT_PRESOLVE,
             "random_seed": self.spec.seed % 2**31,
             "max_time_in_seconds": max(listings.seconds, self.longest / 4),
         }
@@ -217,7 +239,7 @@ class CpSatSearch(RunningOperator):
         for name, search in ended[:1]:
             if search.optimal or search.bound == math.inf:
                 self.longest, self.won = max(self.longest, search.age), True
-                self.strategies = self.strategies if name == TEAM else [name]
+                self.strategies = {TEAM: self.strategies, WARY: ["core"]}.get(name, [name])
             self._stop_minimising()
         if (listing := self.listing) and self._merge(listing):
             self.listing = None

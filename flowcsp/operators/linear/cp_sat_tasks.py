@@ -17,6 +17,9 @@ STRATEGIES: dict[str, dict[str, Any]] = {
     "core": {"linearization_level": 0, "optimize_with_core": True},
 }
 """Branch and cut, and core-guided search, by their names in CP-SAT. One or the other suits most programs."""
+WITHOUT_RELAXATION = ("core", "quick_restart_no_lp")
+LIGHT_PRESOLVE = {"max_presolve_iterations": 1, "cp_model_probing_level": 0, "symmetry_level": 0}
+"""For a listing, and for a large program, whose whole presolve takes many seconds."""
 WHOLE_TEAM = 8
 """The threads from which CP-SAT's own choice of strategies is used."""
 
