@@ -138,5 +138,5 @@ async def test_a_cancellation_stops_a_kernel_that_polls_its_flag():
 
     context, stop = Context(flowcsp.compile(clique(2, 2)), 1, MIB, None, None), np.zeros(1, dtype=bool)
     with trio.CancelScope() as scope:
-        await context.step(kernel, stop, stop=stop)
+        await context.step(kernel, stop, stop=stop.fill)
     assert scope.cancelled_caught
