@@ -112,19 +112,20 @@ class CpSatSearch(RunningOperator):
                 ReducedCosts, self.spec.program, self.longest / 2, context.checkpoint
             )
         highest = min(self.units.beyond, self.pool.upper_bound(wanted)) - 1
-        # Of copies on workers, those that did not find the optimum list. The first minimises in any case.
+        # Of copies on workers, those that did not find the optimum only list. The first always minimises.
         role, proved = self.spec.role, self.pool.proved
         if role and proved and not self.won:
             self._stop_minimising()
         else:
             self._minimise(highest)
-        helps = wanted > proved + 1 and (role is None or context.threads > 1 or not self.won)
+        helps = wanted > proved + 1
         if self.listing is None and self.listings.useful and proved and (helps or not self.minimising):
             self._list(wanted, highest)
         for search in filter(None, (*self.minimising.values(), self.listing)):
             search.renew(REPORT_INTERVAL)
         with context.hooks.kernel("cp-sat"):
-            await abandonable(self.news.wait, REPORT_INTERVAL)
+            # Copies reply together, so a long wait for one would hold up what the others find.
+            await abandonable(self.news.wait, REPORT_INTERVAL / (1 if role is None else 8))
         self.work += time.monotonic() - began
         self._take_news(wanted)
 

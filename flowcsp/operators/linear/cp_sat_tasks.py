@@ -14,7 +14,12 @@ from flowcsp.tuning import Work
 
 STRATEGIES: dict[str, dict[str, Any]] = {
     "max_lp": {"linearization_level": 2, "add_lp_constraints_lazily": False},
-    "core": {"linearization_level": 0, "optimize_with_core": True},
+    "core": {
+        "linearization_level": 0,
+        "optimize_with_core": True,
+        "max_presolve_iterations": 1,
+        "cp_model_probing_level": 0,
+    },
 }
 """Branch and cut, and core-guided search, by their names in CP-SAT. One or the other suits most programs."""
 WITHOUT_RELAXATION = ("core", "quick_restart_no_lp")
