@@ -173,6 +173,15 @@ class Context:
         """The budget, by the name that planners know."""
         return self.budget
 
+    def seeds_from(self, bound: Cost | None) -> Block:
+        """Its seeds, for a solve of a narrower problem than one whose optimum had this cost."""
+        seeds = self.seeds or Block(
+            np.empty((0, len(self.network.problem.sizes)), np.int64), np.empty(0), -np.inf
+        )
+        if bound is None or self.algebra.name != "sum":
+            return seeds
+        return seeds._replace(bound=bound - self.network.scorer.rounding)
+
     async def plan(self, function: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         """Call a planner, which changes nothing, on a thread. A cancelled one stops at a checkpoint."""
         with self.hooks.kernel(function, long=True):

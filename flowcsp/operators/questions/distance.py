@@ -84,9 +84,7 @@ class Diverse(RunningOperator):
         context, network = self.context, self.context.network
         assert context.runtime
         over = None if network.over is None else [network.name_of(variable) for variable in network.over]
-        seeds = context.seeds or Block(self.rows[:0], np.empty(0), -math.inf)
-        if self.bound is not None and network.algebra.name == "sum":
-            seeds = seeds._replace(bound=self.bound - network.scorer.rounding)
+        seeds = context.seeds_from(self.bound)
         problem = await context.plan(self._far_from_listed)
         return await context.runtime.replan(
             context, problem, {**self.spec.settings, "over": over, "seeds": seeds}

@@ -4,7 +4,8 @@ Take the best solution that holds no minimal one known so far. Shrink it, by sol
 holds, until it holds no other. That one is minimal, but it may cost more, so it waits until no solution that
 is left could be better. Under a partial order, all wait until the end.
 
-Each solve is a graph of its own, without `over`, since it needs only an optimum.
+Each solve is a graph of its own, without `over`, since it needs only an optimum. It starts from the lower
+bound that the solves before it have proved.
 """
 
 from collections.abc import Mapping, Sequence
@@ -118,7 +119,8 @@ class MinimalRank(RunningOperator):
         """The optimum, or under a partial order all that are not dominated."""
         context, rows = self.context, list[Array]()
         assert context.runtime
-        self.expansion = self.expansion or await context.runtime.replan(context, problem, self.spec.settings)
+        settings = {**self.spec.settings, "seeds": context.seeds_from(self.lower_bound)}
+        self.expansion = self.expansion or await context.runtime.replan(context, problem, settings)
         graph = self.expansion.graph
         while True:
             block = await self.expansion.ask(Next(len(rows), 1 if self.ordered else FRONT_BLOCK))
