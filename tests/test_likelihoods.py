@@ -56,3 +56,12 @@ def test_bad_likelihoods_change_nothing(semiring, likelihoods, cause):
     with pytest.raises(flowcsp.ModelError, match=f"the likelihoods of 'fever': .*{cause}"):
         problem.observe({"flu": "no", "fever": likelihoods})
     assert (problem.observed, len(problem.relations)) == ({}, 1)
+
+
+def test_why_completes_no_assignment_that_a_likelihood_rules_out():
+    problem = flowcsp.Problem("probabilistic")
+    for name in "ab":
+        problem.add_variable(name, [0, 1])
+    problem.observe({"b": {0: 0, 1: 0.9}})
+    with pytest.raises(flowcsp.ModelError, match="no solution has these values"):
+        flowcsp.why(problem, {"b": 0})

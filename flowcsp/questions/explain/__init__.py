@@ -33,6 +33,7 @@ def why(
     def completed(given: Solution | Mapping[str, Hashable]) -> Mapping[str, Hashable] | None:
         narrowed = problem.copy()
         narrowed.observe(given.assignment if isinstance(given, Solution) else given)
+        narrowed.relations = problem.relations.copy()  # Observing a variable would drop its likelihood.
         variables = problem.variables
         for number, at in problem.observed.items():
             if narrowed.observed[number] != at:
