@@ -45,7 +45,8 @@ def compile_graph(problem: Problem, options: Options) -> Graph:
 def _compile_question(problem: Problem, options: Options, compiler: str) -> Graph:
     """The graph for a question that no method answers by itself."""
     with options.timed("lower the model"), collector_paused():
-        network = lower(problem, None if options.over is None else problem.scope_of(options.over))
+        over = None if options.over is None else problem.scope_of(options.over)
+        network = lower(problem, over, summed=options.sum_out)
         network = network if options.minimal else decomposed(network, options)
     with options.timed(f"compile {options.method}"):
         return finished(pkgutil.resolve_name(f"{__name__}.questions.{compiler}")(network, options), options)

@@ -139,15 +139,18 @@ class Network:
         return self.algebra.product([*(least[kind] for kind in kinds), *best])
 
 
-def lower(problem: Problem, over: Scope | None = None) -> Network:
-    """Take a snapshot of a problem, make its arithmetic exact, and slice away the fixed variables."""
-    return network_of(Scorer(problem.copy()), over)
+def lower(problem: Problem, over: Scope | None = None, summed: bool = False) -> Network:
+    """Take a snapshot of a problem, make its arithmetic exact, and slice away the fixed variables.
+
+    Costs that are to be `summed` are not rounded: a sum is neither exact nor priced again.
+    """
+    return network_of(Scorer(problem.copy()), over, summed)
 
 
-def network_of(scorer: Scorer, over: Scope | None) -> Network:
+def network_of(scorer: Scorer, over: Scope | None, summed: bool = False) -> Network:
     problem = scorer.problem
     fixed = {variable: 0 for variable, size in enumerate(problem.sizes) if size == 1} | problem.observed
-    costs, exact = _on_grid(scorer)
+    costs, exact = (None, False) if summed else _on_grid(scorer)
     stated = problem.relations if costs is None else _with_costs(scorer, costs)
     relations = [r for r in stated if isinstance(r, (Dense, Sparse))]
     if fixed:

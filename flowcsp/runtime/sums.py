@@ -64,7 +64,7 @@ async def _tables(
     options = replace(options, checkpoint=checkpoint)
 
     def plan() -> Run:
-        network = decomposed(lower(problem, over), options)
+        network = decomposed(lower(problem, over, summed=True), options)
         return Run(finished(compiler(network, options), options), options, workers)
 
     run = await abandonable(plan)

@@ -49,3 +49,10 @@ def test_a_prepared_query_adds_replaces_and_withdraws_likelihoods():
         (prepared.given({"coin1": 0}).given({"coin1": {0: 0.1, 1: 1}}), 0.15 * 0.25),
     ]:
         assert query.solve()[0].value == pytest.approx(value)
+
+
+def test_a_penalty_that_counts_many_times_is_not_rounded_in_a_sum():
+    problem = flowcsp.Problem("probabilistic")
+    problem.add_sum({problem.add_variable("x", range(4)): 194}, at_most=0, penalty=2.0**-37)
+    costs = [solution.cost for solution in flowcsp.solve(problem, 4, over=["x"], sum_out=True)]
+    assert costs == pytest.approx([194 * 37 * math.log(2) * x for x in range(4)], rel=1e-15)
