@@ -7,6 +7,7 @@ from click.testing import CliRunner
 from models import market_split
 
 import flowcsp
+from benchmarks import plan_models
 from flowcsp.cli import flowcsp as command
 
 
@@ -48,6 +49,13 @@ def test_a_gap_ends_a_search_that_cannot_be_finished(gap):
     result = flowcsp.solve(market_split(), 3, gap=gap)
     assert (result.status, len(result), any(solution.proved for solution in result)) == ("gap", 3, False)
     assert result.found == result.solutions
+
+
+def test_why_compares_with_the_optimum_whatever_the_gap():
+    problem = plan_models.knapsack(0, 20).problem()
+    empty = {variable.name: 0 for variable in problem.variables}
+    explained = flowcsp.why(problem, empty, start=empty, gap=10**9, method="lp")
+    assert explained.best.cost == flowcsp.solve(problem)[0].cost
 
 
 def test_found_has_the_unproved_solutions():

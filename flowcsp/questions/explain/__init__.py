@@ -75,7 +75,7 @@ def conflict(
 def _solve_to_proof(problem: Problem, deadline: float, options: Keywords) -> Result:
     """The best complete solution, or the proof that there is none."""
     whole = cast(
-        Keywords, {name: value for name, value in options.items() if name not in ("over", "distance")}
+        Keywords, {name: value for name, value in options.items() if name not in ("over", "distance", "gap")}
     )
     result = solve(problem, time_limit=max(0.0, deadline - time.monotonic()), **whole)
     if result.status == "limit":
