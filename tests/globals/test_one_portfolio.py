@@ -15,7 +15,7 @@ import flowcsp
 from benchmarks import plan_models
 from flowcsp.model.linear import builder, diagrams
 from flowcsp.model.network import lower
-from flowcsp.operators.linear.cp_sat_tasks import ReducedCosts
+from flowcsp.operators.linear.cp_sat_tasks import WITHOUT_RELAXATION, ReducedCosts, team_of
 from flowcsp.options import options_from
 from flowcsp.presolve.decomposition import decomposed
 from flowcsp.presolve.linearisation import linearise
@@ -72,6 +72,11 @@ def test_a_side_constraint_is_met_by_selection(most):
     result = solve_tuned(problem, 5, Tuning(small_variables=0, selection_narrow_chain=0))
     assert costs_of(result) == costs_of(flowcsp.solve(problem, 5, method="cte"))
     assert "selection" in str(flowcsp.compile(problem, method="selection"))
+
+
+@pytest.mark.parametrize("threads", [2, 8, 64])
+def test_a_team_without_a_relaxation_gets_none_on_any_machine(threads):
+    assert team_of(WITHOUT_RELAXATION, threads)["subsolvers"] == WITHOUT_RELAXATION
 
 
 def test_reduced_costs_fix_no_forbidden_value():

@@ -26,12 +26,12 @@ WITHOUT_RELAXATION = ("core", "quick_restart_no_lp")
 LIGHT_PRESOLVE = {"max_presolve_iterations": 1, "cp_model_probing_level": 0, "symmetry_level": 0}
 """For a listing, and for a large program, whose whole presolve takes many seconds."""
 WHOLE_TEAM = 8
-"""The threads from which CP-SAT's own choice of strategies is used."""
+"""The threads from which CP-SAT's own choice of strategies is used, which has relaxations among them."""
 
 
 def team_of(strategies: Sequence[str], threads: int) -> dict[str, Any]:
     """The settings for these side by side, sharing what they learn with local and neighbourhood search."""
-    if threads >= WHOLE_TEAM:
+    if threads >= WHOLE_TEAM and strategies != WITHOUT_RELAXATION:
         return {"num_workers": threads}
     count = len(strategies)
     return {
